@@ -1,0 +1,1 @@
+"""Deciding what to follow next: diagrams, region maps, simulations, portraits and sweeps."""

@@ -1,0 +1,1 @@
+"""Models: expressions, file readers, derivatives and compilation."""

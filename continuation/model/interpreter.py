@@ -1,0 +1,42 @@
+"""Evaluating expression graphs with NumPy, for work too light to be worth compiling."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .graph import Node, ordered
+from .operations import OPERATIONS
+
+
+class Formulas:
+    """Expressions ready to evaluate.
+
+    Call with one array per input group, its first axis running over the entries. Further axes broadcast, and the
+    result has shape (len(roots), ...).
+    """
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        order = ordered(roots)
+        slot = {current: k for k, current in enumerate(order)}
+        self._constants = [np.float64(n.value) if n.op == "constant" else None for n in order]
+        self._entries = [(slot[n], *n.value) for n in order if n.op == "entry"]
+        self._steps = [
+            (slot[n], OPERATIONS[n.op].evaluate, [slot[a] for a in n.args], () if n.value is None else (n.value,))
+            for n in order
+            if n.args
+        ]
+        self._results = [slot[root] for root in roots]
+
+    def __call__(self, **inputs: np.ndarray) -> np.ndarray:
+        values: list[Any] = list(self._constants)
+        for target, group, index in self._entries:
+            values[target] = inputs[group][index]
+        with np.errstate(all="ignore"):
+            for target, function, sources, extra in self._steps:
+                values[target] = function(*[values[k] for k in sources], *extra)
+        shape = np.broadcast_shapes(*(vector.shape[1:] for vector in inputs.values()))
+        result = np.empty((len(self._results), *shape), dtype=np.result_type(float, *inputs.values()))
+        for row, source in enumerate(self._results):
+            result[row] = values[source]
+        return result

@@ -1,0 +1,31 @@
+"""Finding a model by catalogue name or by path."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+from ..errors import InputError, nearest_hint
+from ..files import PathLike
+from .limits import MAX_FILE_BYTES
+from .model import Model
+from .text import read_text
+from .toml_file import parse_toml
+
+_CATALOGUE = "continuation.models"
+
+
+def catalogue() -> list[str]:
+    """The names of the models that ship with the package."""
+    names = (item.name for item in resources.files(_CATALOGUE).iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def load_model(source: PathLike) -> Model:
+    """The model with this catalogue name, or in this .toml or .ode file."""
+    name = os.fspath(source)
+    if isinstance(source, str) and name in catalogue():
+        return parse_toml((resources.files(_CATALOGUE) / f"{name}.toml").read_text(encoding="utf-8"), name, name)
+    path = Path(name)
+    if not path.suffix and not os.path.exists(name):  # noqa: PTH110 (Path.exists raises on an overlong name)
+        raise InputError(f"no file or catalogue model {name[:80]!r}{nearest_hint(name[:80], catalogue())}")
+    return parse_toml(read_text(path, MAX_FILE_BYTES), name, path.stem)

@@ -1,0 +1,241 @@
+"""The model: equations, values and what is known about them, as plain data."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, nearest_hint, unknown_name
+from .interpreter import Formulas
+from .limits import MAX_STATES
+from .names import match_name
+from .parser import NAME, NUMBER
+from .structure import EntryError, build_structure
+from .text import plain_signs
+
+Interval = tuple[float, float]
+
+
+def _table(section: str, entries: Any) -> dict[str, Any]:
+    if entries is None:
+        return {}
+    if not isinstance(entries, Mapping) or not all(isinstance(key, str) for key in entries):
+        raise InputError(f"[{section}] must be a table of names and values")
+    return dict(entries)
+
+
+def _number(section: str, key: str, value: Any, infinite: bool = False) -> float:
+    if isinstance(value, str) and re.fullmatch(rf"[-+]?({NUMBER}|inf)", plain_signs(value).strip()):
+        value = float(plain_signs(value))
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise EntryError(section, key, f"expected a number, not {repr(value)[:40]}; formulas go in [definitions]")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.nan
+    if math.isnan(number) or (math.isinf(number) and not infinite):
+        raise EntryError(section, key, "the value must be a finite number")
+    return number
+
+
+def _interval(section: str, key: str, value: Any) -> Interval:
+    if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray) or len(value) != 2:
+        raise EntryError(section, key, "expected two bounds, as in [0, inf]")
+    low, high = (_number(section, key, bound, infinite=True) for bound in value)
+    if low >= high:
+        raise EntryError(section, key, f"the interval [{low:g}, {high:g}] is empty")
+    return low, high
+
+
+def _formulas(section: str, entries: Any) -> dict[str, str]:
+    return {
+        key: value if isinstance(value, str) else repr(_number(section, key, value))
+        for key, value in _table(section, entries).items()
+    }
+
+
+def _require_distinct_names(sections: Mapping[str, Mapping[str, Any]]) -> None:
+    owner: dict[str, str] = {}
+    for section, entries in sections.items():
+        for name in entries:
+            if not re.fullmatch(NAME, name):
+                raise EntryError(section, name, "a name is a letter or _ followed by letters, digits or _")
+            if owner.setdefault(name, section) != section:
+                raise EntryError(section, name, f"the name is already used in [{owner[name]}]")
+
+
+class Model:
+    """An autonomous system of ODEs. Immutable: the `with_` methods return a changed copy.
+
+    The arguments are the sections of a model file. `equations` maps each state to its time derivative; `ranges`
+    gives the range to use when a parameter is varied without one; `meanings` describes names in words;
+    `warnings` are repeated with every result.
+    """
+
+    def __init__(
+        self,
+        equations: Mapping[str, str],
+        parameters: Mapping[str, float] | None = None,
+        *,
+        definitions: Mapping[str, str] | None = None,
+        initial: Mapping[str, float] | None = None,
+        domain: Mapping[str, Sequence[float]] | None = None,
+        presets: Mapping[str, Mapping[str, float]] | None = None,
+        quantities: Mapping[str, str] | None = None,
+        ranges: Mapping[str, Sequence[float]] | None = None,
+        meanings: Mapping[str, str] | None = None,
+        name: str = "model",
+        citation: str = "",
+        ignore_case: bool = False,
+        warnings: Sequence[str] = (),
+    ) -> None:
+        if not (isinstance(name, str) and isinstance(citation, str) and isinstance(ignore_case, bool)):
+            raise InputError("'name' and 'citation' must be text, and 'ignore_case' true or false")
+        if isinstance(warnings, str) or not isinstance(warnings, Sequence):
+            raise InputError("'warnings' must be a list of texts")
+        self.name, self.citation, self.ignore_case = name, citation, ignore_case
+        self.warnings = tuple(map(str, warnings))
+        self.equations = MappingProxyType(_formulas("equations", equations))
+        self.definitions = MappingProxyType(_formulas("definitions", definitions))
+        self.quantities = MappingProxyType(_formulas("quantities", quantities))
+        self.parameters = MappingProxyType(
+            {key: _number("parameters", key, value) for key, value in _table("parameters", parameters).items()}
+        )
+        self.states = tuple(self.equations)
+        if not self.states:
+            raise InputError("the model has no equations")
+        if len(self.states) > MAX_STATES:
+            raise InputError(f"the model has {len(self.states)} states; the limit is {MAX_STATES}")
+        sections = ("equations", "parameters", "definitions", "quantities")
+        _require_distinct_names({section: getattr(self, section) for section in sections})
+
+        settable = [*self.parameters, *self.states]
+        self.initial = self._section("initial", initial, self.states, _number)
+        self.domain = self._section("domain", domain, self.states, _interval)
+        self.ranges = self._section("ranges", ranges, list(self.parameters), _interval)
+        everything = [*settable, *self.definitions, *self.quantities]
+        self.meanings = self._section("meanings", meanings, everything, lambda _, __, words: str(words))
+        self.presets = MappingProxyType(
+            {
+                key: self._section(f"presets.{key}", values, settable, _number)
+                for key, values in _table("presets", presets).items()
+            }
+        )
+        self.structure = build_structure(
+            tuple(self.equations.items()),
+            tuple(self.parameters),
+            tuple(self.definitions.items()),
+            tuple(self.quantities.items()),
+        )
+
+    def _section(self, section: str, entries: Any, known: Sequence[str], convert: Any) -> Mapping[str, Any]:
+        """A table whose keys are names defined elsewhere in the model."""
+        checked, names = {}, dict.fromkeys(known)
+        for key, value in _table(section, entries).items():
+            name = match_name(key, names, self.ignore_case)
+            if name is None:
+                raise EntryError(section, key, f"unknown name{nearest_hint(key[:60], known)}")
+            checked[name] = convert(section, key, value)
+        return MappingProxyType(checked)
+
+    def resolve(self, name: str, what: str, known: Sequence[str]) -> str:
+        """The name among `known` that the user means, or an error that offers the nearest."""
+        found = match_name(str(name), known, self.ignore_case)
+        if found is not None:
+            return found
+        for role, names in (("state", self.states), ("parameter", self.parameters), ("definition", self.definitions)):
+            if name in names:
+                raise InputError(f"'{name}' is a {role}, not a {what}")
+        raise unknown_name(what, str(name), known)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that build this model, as plain containers."""
+        tables = ("equations", "parameters", "definitions", "initial", "domain", "quantities", "ranges", "meanings")
+        return {
+            "name": self.name,
+            "citation": self.citation,
+            "ignore_case": self.ignore_case,
+            "warnings": list(self.warnings),
+            "presets": {key: dict(values) for key, values in self.presets.items()},
+            **{table: dict(getattr(self, table)) for table in tables},
+        }
+
+    def _updated(self, section: str, what: str, known: Sequence[str], values: Mapping[str, Any]) -> Model:
+        changes = {self.resolve(name, what, known): value for name, value in values.items()}
+        return Model(**self.to_dict() | {section: {**getattr(self, section), **changes}}) if changes else self
+
+    def with_parameters(self, /, **values: float) -> Model:
+        """A copy with these parameter values."""
+        return self._updated("parameters", "parameter", list(self.parameters), values)
+
+    def with_initial(self, /, **values: float) -> Model:
+        """A copy with these initial states."""
+        return self._updated("initial", "state", self.states, values)
+
+    def with_values(self, /, **values: float) -> Model:
+        """A copy with these values, each a parameter or an initial state."""
+        settable = [*self.parameters, *self.states]
+        named = {self.resolve(name, "parameter or state", settable): value for name, value in values.items()}
+        changed = self.with_parameters(**{name: value for name, value in named.items() if name in self.parameters})
+        return changed.with_initial(**{name: value for name, value in named.items() if name in self.equations})
+
+    def with_preset(self, name: str) -> Model:
+        """A copy with the values of a preset."""
+        return self.with_values(**self.presets[self.resolve(name, "preset", list(self.presets))])
+
+    def with_definitions(self, /, **formulas: str) -> Model:
+        """A copy with these definitions rewritten: another functional response, say."""
+        return self._updated("definitions", "definition", list(self.definitions), formulas)
+
+    def initial_vector(self) -> np.ndarray:
+        """The initial state, shape (n,). A state given no value starts at 1, or inside its domain."""
+        return np.array([self.initial.get(name, self._default_state(name)) for name in self.states])
+
+    def _default_state(self, name: str) -> float:
+        low, high = self.domain.get(name, (-math.inf, math.inf))
+        if low < 1 < high:
+            return 1.0
+        if math.isfinite(high - low):
+            return (low + high) / 2
+        return 2 * low if math.isfinite(low) else high - max(abs(high), 1)
+
+    def parameter_vector(self) -> np.ndarray:
+        """The parameter values, in order."""
+        return np.array(list(self.parameters.values()), dtype=float)
+
+    def _inputs(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        merged = dict(zip(self.states, self.initial_vector())) | dict(self.parameters)
+        merged |= {self.resolve(name, "parameter or state", list(merged)): value for name, value in values.items()}
+        stacked = np.array(np.broadcast_arrays(*merged.values()), dtype=float)
+        return {"x": stacked[: len(self.states)], "p": stacked[len(self.states) :]}
+
+    def rhs(self, /, **values: Any) -> dict[str, Any]:
+        """Each state's time derivative at the model's values, changed by the given numbers or arrays."""
+        return dict(zip(self.states, self.structure.rhs(**self._inputs(values))))
+
+    def evaluate(self, name: str, /, **values: Any) -> Any:
+        """A quantity or definition at the model's values, changed by the given numbers or arrays."""
+        graph = self.structure.named[self.resolve(name, "quantity", list(self.structure.named))]
+        return Formulas([graph])(**self._inputs(values))[0]
+
+    def __reduce__(self) -> tuple[Any, tuple[dict[str, Any]]]:
+        return _from_dict, (self.to_dict(),)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.states == other.states and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(self.states)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: states {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
+
+
+def _from_dict(arguments: dict[str, Any]) -> Model:
+    return Model(**arguments)

@@ -1,0 +1,122 @@
+"""Every operation an expression may hold: its value, its generated source and its derivative."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import special
+from .graph import ONE, ZERO, Node, chain, node
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`slopes(result, *arguments)` gives the partial derivative in each argument."""
+
+    arity: int
+    evaluate: Callable[..., Any]
+    source: str
+    slopes: Callable[..., tuple[Node, ...]]
+
+
+def _unary(name: str, slope: Callable[[Node, Node], Node]) -> Operation:
+    return Operation(1, getattr(np, name), f"np.{name}({{0}})", lambda result, a: (slope(result, a),))
+
+
+def _comparison(compare: Callable[..., Any], sign: str) -> Operation:
+    source = f"(1.0 if {{0}} {sign} {{1}} else 0.0)"
+    return Operation(2, lambda a, b: compare(a, b) * 1.0, source, lambda *_: (ZERO, ZERO))
+
+
+def _family(name: str) -> Operation:
+    """A function whose node carries the order of its derivative."""
+    evaluate = np.vectorize(getattr(special, name), otypes=[float])
+    return Operation(1, evaluate, f"{name}({{0}}, {{1}})", lambda r, a: (node(name, a, value=r.value + 1),))
+
+
+def _power_slopes(result: Node, base: Node, exponent: Node) -> tuple[Node, Node]:
+    return exponent * base ** (exponent - 1), chain(node("log", base), result)
+
+
+def _choice_slopes(first_is_taken: Node) -> tuple[Node, Node]:
+    return first_is_taken, 1 - first_is_taken
+
+
+def _erf(x: Any) -> Any:
+    return np.vectorize(math.erf, otypes=[float])(x)
+
+
+_ARITHMETIC = {
+    "add": Operation(2, np.add, "{0} + {1}", lambda *_: (ONE, ONE)),
+    "subtract": Operation(2, np.subtract, "{0} - {1}", lambda *_: (ONE, -ONE)),
+    "multiply": Operation(2, np.multiply, "{0} * {1}", lambda _, a, b: (b, a)),
+    "divide": Operation(2, np.divide, "{0} / {1}", lambda result, _, b: (1 / b, -result * (1 / b))),
+    "negate": Operation(1, np.negative, "-{0}", lambda *_: (-ONE,)),
+    "power": Operation(2, np.power, "{0} ** {1}", _power_slopes),
+    "chain": Operation(
+        2, lambda a, b: np.where(b == 0, 0.0, a * b), "(0.0 if {1} == 0.0 else {0} * {1})", lambda _, a, b: (b, a)
+    ),
+    "exprel": _family("exprel"),
+    "sinc": _family("sinc"),
+}
+
+COMPARISONS = {
+    "<": _comparison(np.less, "<"),
+    ">": _comparison(np.greater, ">"),
+    "<=": _comparison(np.less_equal, "<="),
+    ">=": _comparison(np.greater_equal, ">="),
+    "==": _comparison(np.equal, "=="),
+    "!=": _comparison(np.not_equal, "!="),
+}
+
+FUNCTIONS = {
+    "exp": _unary("exp", lambda result, _: result),
+    "expm1": _unary("expm1", lambda _, a: node("exp", a)),
+    "log": _unary("log", lambda _, a: 1 / a),
+    "log1p": _unary("log1p", lambda _, a: 1 / (1 + a)),
+    "log10": _unary("log10", lambda _, a: (1 / math.log(10)) / a),
+    "log2": _unary("log2", lambda _, a: (1 / math.log(2)) / a),
+    "sin": _unary("sin", lambda _, a: node("cos", a)),
+    "cos": _unary("cos", lambda _, a: -node("sin", a)),
+    "tan": _unary("tan", lambda result, _: 1 + result**2),
+    "asin": _unary("arcsin", lambda _, a: (1 - a**2) ** -0.5),
+    "acos": _unary("arccos", lambda _, a: -((1 - a**2) ** -0.5)),
+    "atan": _unary("arctan", lambda _, a: 1 / (1 + a**2)),
+    "sinh": _unary("sinh", lambda _, a: node("cosh", a)),
+    "cosh": _unary("cosh", lambda _, a: node("sinh", a)),
+    "tanh": _unary("tanh", lambda result, _: 1 - result**2),
+    "asinh": _unary("arcsinh", lambda _, a: (a**2 + 1) ** -0.5),
+    "acosh": _unary("arccosh", lambda _, a: (a**2 - 1) ** -0.5),
+    "atanh": _unary("arctanh", lambda _, a: 1 / (1 - a**2)),
+    "erf": Operation(1, _erf, "math.erf({0})", lambda _, a: (2 / math.sqrt(math.pi) * node("exp", -(a**2)),)),
+    "abs": _unary("abs", lambda _, a: node("sign", a)),
+    "sign": _unary("sign", lambda *_: ZERO),
+    "floor": _unary("floor", lambda *_: ZERO),
+    "ceil": _unary("ceil", lambda *_: ZERO),
+    "heav": Operation(1, lambda a: np.heaviside(a, 1.0), "(1.0 if {0} >= 0.0 else 0.0)", lambda *_: (ZERO,)),
+    "atan2": Operation(2, np.arctan2, "np.arctan2({0}, {1})", lambda _, y, x: (x / (x**2 + y**2), -y / (x**2 + y**2))),
+    "mod": Operation(2, np.mod, "np.mod({0}, {1})", lambda _, a, b: (ONE, -node("floor", a / b))),
+    "min": Operation(2, np.minimum, "np.minimum({0}, {1})", lambda _, a, b: _choice_slopes(node("<=", a, b))),
+    "max": Operation(2, np.maximum, "np.maximum({0}, {1})", lambda _, a, b: _choice_slopes(node(">=", a, b))),
+    "if": Operation(
+        3,
+        lambda condition, a, b: np.where(condition != 0, a, b),
+        "({1} if {0} != 0.0 else {2})",
+        lambda _, condition, *__: (ZERO, *_choice_slopes(node("!=", condition, ZERO))),
+    ),
+}
+
+OPERATIONS = _ARITHMETIC | COMPARISONS | FUNCTIONS
+
+# Functions that are another operation under a familiar name.
+SHORTHANDS: dict[str, tuple[int, Callable[..., Node]]] = {
+    "sqrt": (1, lambda a: a**0.5),
+    "ln": (1, lambda a: node("log", a)),
+    "pow": (2, lambda a, b: a**b),
+    "erfc": (1, lambda a: 1 - node("erf", a)),
+}
+
+JUMPING = frozenset({"heav", "sign", "floor", "ceil", "mod", *COMPARISONS})
+KINKED = frozenset({"abs", "min", "max"})

@@ -1,0 +1,43 @@
+"""Functions with a removable singularity, and their derivatives, accurate through zero.
+
+Plain Python that Numba can compile: generated code and the interpreter share it.
+"""
+
+import numpy as np
+
+_SERIES_BELOW = 1.0  # beyond this the recurrences lose less than two digits up to order 4
+_SERIES_TERMS = 20  # 1/20! is below rounding
+
+
+def exprel(x: float, order: int) -> float:
+    """The derivative of this order of (exp(x) - 1)/x, which is the integral of t^order exp(x t) over [0, 1]."""
+    if order == 0:
+        return np.expm1(x) / x if x != 0.0 else 1.0
+    if abs(x) < _SERIES_BELOW:
+        term, total = 1.0, 0.0
+        for k in range(_SERIES_TERMS):
+            total += term / (k + order + 1)
+            term *= x / (k + 1)
+        return total
+    growth = np.exp(x)
+    value = (growth - 1.0) / x
+    for k in range(1, order + 1):
+        value = (growth - k * value) / x
+    return value
+
+
+def sinc(x: float, order: int) -> float:
+    """The derivative of this order of sin(x)/x."""
+    if abs(x) < _SERIES_BELOW:
+        term, total = 1.0, 0.0
+        for k in range(_SERIES_TERMS):
+            if (k + order) % 2 == 0:
+                total += (1 - (k + order) % 4) * term / (k + order + 1)
+            term *= x / (k + 1)
+        return total
+    sine, cosine = np.sin(x), np.cos(x)
+    value = sine / x
+    for k in range(1, order + 1):
+        sine, cosine = cosine, -sine
+        value = (sine - k * value) / x
+    return value

@@ -1,0 +1,106 @@
+"""A model's formulas, parsed and with every name tied to a state or a parameter."""
+
+import functools
+import graphlib
+import math
+from dataclasses import dataclass
+
+from ..errors import InputError, nearest_hint
+from .graph import Node, constant, entry, indices, ordered, substitute, symbol
+from .interpreter import Formulas
+from .limits import MAX_EXPANSION
+from .names import match_name
+from .operations import JUMPING, KINKED
+from .parser import ExpressionError, Parser
+from .removable import remove_singularities
+
+Table = tuple[tuple[str, str], ...]  # (name, formula) pairs
+
+
+class EntryError(InputError):
+    """A fault in one entry of a model. File readers turn its place into a line and column."""
+
+    def __init__(self, section: str, key: str, reason: str, offset: int | None = None) -> None:
+        column = "" if offset is None else f", column {offset + 1}"
+        super().__init__(f"[{section}] {key[:60]}{column}: {reason}")
+        self.section, self.key, self.reason, self.offset = section, key, reason, offset
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, str, int | None]]:
+        return EntryError, (self.section, self.key, self.reason, self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Graphs over the inputs "x" (states) and "p" (parameters). Models that differ only in values share one."""
+
+    equations: tuple[Node, ...]
+    named: dict[str, Node]  # definitions and quantities
+
+    @functools.cached_property
+    def rhs(self) -> Formulas:
+        return Formulas(self.equations)
+
+    @functools.cached_property
+    def jumps(self) -> tuple[Node, ...]:
+        """The operations at which the right-hand side may be discontinuous."""
+        return tuple(n for n in ordered(self.equations) if n.op in JUMPING)
+
+    @functools.cached_property
+    def has_corners(self) -> bool:
+        """Whether the Jacobian may jump."""
+        return bool(self.jumps) or any(n.op in KINKED for n in ordered(self.equations))
+
+    def jumps_with(self, parameters: set[int]) -> list[Node]:
+        """The jumps that a change in the states or in these parameters can reach."""
+        return [jump for jump in self.jumps if indices(jump, "x") or indices(jump, "p") & parameters]
+
+
+def _unknown(name: str, known: dict[str, None]) -> str:
+    if name == "t":
+        return "the equations depend on the time t; only autonomous models can be continued"
+    if len(name) == 2 and set(name) <= known.keys():
+        return f"unknown name '{name}'; for a product write {name[0]}*{name[1]}"
+    return f"unknown name '{name[:60]}'{nearest_hint(name[:60], known)}"
+
+
+def _parse(section: str, key: str, text: str, known: dict[str, None]) -> tuple[Node, dict[str, str]]:
+    """A formula's graph, and the known name that each of its names stands for."""
+    parser = Parser(text)
+    try:
+        graph = parser.parse()
+    except ExpressionError as error:
+        raise EntryError(section, key, str(error), error.offset) from None
+    meanings = {}
+    for name, offset in parser.names.items():
+        meaning = match_name(name, known)
+        if meaning is None:
+            raise EntryError(section, key, _unknown(name, known), offset)
+        meanings[name] = meaning
+    return graph, meanings
+
+
+@functools.lru_cache(maxsize=64)
+def build_structure(equations: Table, parameters: tuple[str, ...], definitions: Table, quantities: Table) -> Structure:
+    """Parse and link a model's formulas. Definitions and quantities may come in any order."""
+    if sum(len(text) for _, text in equations + definitions + quantities) > 2 * MAX_EXPANSION:
+        raise InputError(f"the formulas are longer than the limit of {2 * MAX_EXPANSION:,} characters")
+    linked = {"pi": constant(math.pi)}
+    linked |= {name: entry("x", i) for i, (name, _) in enumerate(equations)}
+    linked |= {name: entry("p", i) for i, name in enumerate(parameters)}
+    section = {name: "definitions" for name, _ in definitions} | {name: "quantities" for name, _ in quantities}
+    known = dict.fromkeys([*list(linked)[1:], *section, "pi"])
+    parsed = {name: _parse(section[name], name, text, known) for name, text in definitions + quantities}
+
+    def link(graph: Node, meanings: dict[str, str]) -> Node:
+        return substitute([graph], {symbol(name): linked[meaning] for name, meaning in meanings.items()})[0]
+
+    uses = {name: [used for used in meanings.values() if used in parsed] for name, (_, meanings) in parsed.items()}
+    try:
+        for name in graphlib.TopologicalSorter(uses).static_order():
+            linked[name] = link(*parsed[name])
+    except graphlib.CycleError as error:
+        loop = error.args[1]
+        raise EntryError(section[loop[0]], loop[0], f"defined in terms of itself: {' -> '.join(loop[:10])}") from None
+    rhs = [link(*_parse("equations", name, text, known)) for name, text in equations]
+    graphs = remove_singularities(rhs + [linked[name] for name in parsed])
+    return Structure(tuple(graphs[: len(rhs)]), dict(zip(parsed, graphs[len(rhs) :])))

@@ -1,0 +1,202 @@
+"""The condensed system of an orbit: one map per interval, boundary conditions, and q dense border rows.
+
+Mesh points are eliminated one after another by Householder reflections, as row pivoting can blow up on these
+systems. Panel j has the columns (x_j, x_j+1, x_0, g), where g is log T and the free parameters, and the rows
+(n carried over from the panel before, n of interval j, the q borders). The cost is linear in N.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .collocation import Blocks
+from .dense import (
+    copy,
+    dot,
+    equilibrated_factor,
+    equilibrated_solve,
+    fill,
+    make_reflector,
+    reflect,
+    reflect_rows,
+    subtract_multiple,
+)
+from .jit import helper, inlined
+
+
+class Bordered(NamedTuple):
+    borders: np.ndarray  # (q, len(y)): coefficients on the unscaled unknowns
+    panels: np.ndarray  # (N + 1, 2n + q, 3n + q)
+    reflectors: np.ndarray  # (N, n, 2n)
+    sides: np.ndarray  # (N + 1, 2n + q): right-hand sides, in the panels' row order
+    last: np.ndarray  # (2n + q, 2n + q): the system left for (x_N, x_0, g)
+    pivots: np.ndarray
+    row_scale: np.ndarray
+    scratch: np.ndarray  # (3n + q,)
+
+
+def allocate(intervals: int, n: int, q: int, unknowns: int) -> Bordered:
+    rows, columns = 2 * n + q, 3 * n + q
+    return Bordered(
+        np.empty((q, unknowns)), np.empty((intervals + 1, rows, columns)), np.empty((intervals, n, 2 * n)),
+        np.empty((intervals + 1, rows)), np.empty((rows, rows)), np.empty(rows, np.intp), np.empty(rows),
+        np.empty(columns),
+    )  # fmt: skip
+
+
+@helper
+def _add_interval(j: int, blocks: Blocks, scale: np.ndarray, system: Bordered) -> None:
+    """Write interval j's continuity rows into its panel, and its share of the borders."""
+    n, panel, ends, condensed = len(scale), system.panels[j], blocks.maps[j], system.scratch
+    m, q = blocks.inner.shape[1] // n, len(system.borders)
+    for i in range(n):
+        row = panel[n + i]
+        fill(row, 0.0, n, 3 * n)
+        row[n + i] = 1.0
+        for c in range(n):
+            row[c] = -ends[i, c]
+        for c in range(q):
+            row[3 * n + c] = -ends[i, n + c]
+    for b in range(q):
+        border, row = system.borders[b, j * (m + 1) * n :], panel[2 * n + b]
+        fill(condensed, 0.0, 0, n + q)
+        for i in range(n):
+            condensed[i] += border[i] * scale[i]
+            for node in range(m):
+                coefficient = border[(node + 1) * n + i] * scale[i]
+                subtract_multiple(condensed, -coefficient, blocks.response[j, i * m + node], 0, n + q)
+        subtract_multiple(row, -1.0, condensed, 0, n)
+        subtract_multiple(row[2 * n :], -1.0, condensed, n, n + q)
+
+
+@helper
+def _eliminate(panel: np.ndarray, reflectors: np.ndarray, scratch: np.ndarray) -> float:
+    """Make a panel's first n columns triangular, leaving the borders' multipliers in place. Returns the determinant."""
+    n, (rows, width), determinant = len(reflectors), panel.shape, 1.0
+    for c in range(n):
+        u = reflectors[c]
+        for r in range(c, 2 * n):
+            u[r] = panel[r, c]
+        pivot = make_reflector(u, c)
+        reflect_rows(u, c, panel, c + 1, scratch)
+        panel[c, c] = 1.0 / pivot
+        determinant *= -pivot
+        for r in range(2 * n, rows):
+            panel[r, c] *= panel[c, c]
+            subtract_multiple(panel[r], panel[r, c], panel[c], c + 1, width)
+    return determinant
+
+
+@inlined
+def _carry(source: np.ndarray, target: np.ndarray, n: int) -> None:
+    """Move a row to the next panel, where x_j+1 takes the place of x_j."""
+    copy(target, 0, source, n, n)
+    fill(target, 0.0, n, 2 * n)
+    copy(target, 2 * n, source, 2 * n, len(source) - 2 * n)
+
+
+@helper
+def _first_panel(system: Bordered, n: int, intervals: int) -> None:
+    """Start from the identity between x_0 and its copy, and the borders' coefficients on g."""
+    panel, (q, unknowns) = system.panels[0], system.borders.shape
+    for r in range(2 * n + q):
+        fill(panel[r], 0.0, 0, 3 * n + q)
+    for i in range(n):
+        panel[i, i], panel[i, 2 * n + i] = 1.0, -1.0
+    first_parameter = unknowns - (q - 1)
+    for b in range(q):
+        for j in range(first_parameter - intervals, first_parameter):
+            panel[2 * n + b, 3 * n] += system.borders[b, j]
+        copy(panel[2 * n + b], 3 * n + 1, system.borders[b], first_parameter, q - 1)
+
+
+@helper
+def _last_system(system: Bordered, boundary: np.ndarray, scale: np.ndarray) -> None:
+    n, q, panel, last = len(scale), len(system.borders), system.panels[-1], system.last
+    for r in range(2 * n + q):
+        copy(last[r], 0, panel[r], 0, n)
+        copy(last[r], n, panel[r], 2 * n, n + q)
+    for i in range(n):
+        for c in range(n):
+            last[n + i, c] = boundary[i, n + c] * scale[c]
+            last[n + i, n + c] = boundary[i, c] * scale[c]
+        last[n + i, 2 * n] = 0.0
+        copy(last[n + i], 2 * n + 1, boundary[i], 2 * n, q - 1)
+
+
+@helper
+def factor(blocks: Blocks, boundary: np.ndarray, scale: np.ndarray, system: Bordered) -> tuple[float, float]:
+    """Factor the system. `boundary` has n rows (A, B, C, c) that mean A x_0 + B x_N + C p = c.
+
+    Returns the sign and logarithm of the determinant, in an order that makes both independent of the mesh.
+    """
+    n, intervals, q = len(scale), len(blocks.maps), len(system.borders)
+    sign, logarithm = 1.0, 0.0
+    _first_panel(system, n, intervals)
+    for j in range(intervals):
+        _add_interval(j, blocks, scale, system)
+        determinant = _eliminate(system.panels[j], system.reflectors[j], system.scratch)
+        sign, logarithm = sign * np.sign(determinant), logarithm + np.log(abs(determinant))
+        for i in range(n):
+            _carry(system.panels[j, n + i], system.panels[j + 1, i], n)
+        for r in range(2 * n, 2 * n + q):
+            _carry(system.panels[j, r], system.panels[j + 1, r], n)
+    _last_system(system, boundary, scale)
+    last_sign, last_logarithm = equilibrated_factor(system.last, system.pivots, system.row_scale)
+    return sign * last_sign, logarithm + last_logarithm
+
+
+@helper
+def _sweep_forward(blocks: Blocks, scale: np.ndarray, system: Bordered) -> None:
+    n, q, sides = len(scale), len(system.borders), system.sides
+    m = blocks.inner.shape[1] // n
+    for j in range(len(blocks.gap)):
+        side = sides[j]
+        copy(side, n, blocks.gap[j], 0, n)
+        for c in range(n):
+            reflect(system.reflectors[j, c], c, side)
+        copy(sides[j + 1], 0, side, n, n)
+        for b in range(q):
+            border, total = system.borders[b, (j * (m + 1) + 1) * n :], side[2 * n + b]
+            for i in range(n):
+                for node in range(m):
+                    total -= border[node * n + i] * scale[i] * blocks.inner[j, i * m + node]
+            sides[j + 1, 2 * n + b] = total - dot(system.panels[j, 2 * n + b], side, 0, n)
+
+
+@helper
+def _sweep_back(blocks: Blocks, scale: np.ndarray, system: Bordered, update: np.ndarray) -> None:
+    n, q, intervals, z = len(scale), len(system.borders), len(blocks.gap), system.scratch
+    m, last = blocks.inner.shape[1] // n, system.sides[-1]
+    copy(z, n, last, 0, 2 * n + q)
+    for i in range(n):
+        update[intervals * (m + 1) * n + i] = last[i] * scale[i]
+    for j in range(intervals - 1, -1, -1):
+        panel, first = system.panels[j], j * (m + 1) * n
+        for i in range(n - 1, -1, -1):
+            z[i] = (system.sides[j, i] - dot(panel[i], z, i + 1, 3 * n + q)) * panel[i, i]
+        copy(z, n, z, 0, n)
+        for i in range(n):
+            update[first + i] = z[i] * scale[i]
+            for node in range(m):
+                row = blocks.response[j, i * m + node]
+                change = blocks.inner[j, i * m + node] + dot(row, z, 0, n) + dot(row, z[2 * n :], n, n + q)
+                update[first + (node + 1) * n + i] = change * scale[i]
+    first_parameter = len(update) - (q - 1)
+    fill(update, z[3 * n], first_parameter - intervals, first_parameter)
+    copy(update, first_parameter, z, 3 * n + 1, q - 1)
+
+
+@helper
+def solve(blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.ndarray, update: np.ndarray) -> None:
+    """Solve, with `conditions` the right-hand sides of the n boundary rows and then the q borders.
+
+    `update` is laid out like y, with each duration's entry a change in its logarithm.
+    """
+    n, sides = len(scale), system.sides
+    fill(sides[0], 0.0, 0, n)
+    copy(sides[0], 2 * n, conditions, n, len(system.borders))
+    _sweep_forward(blocks, scale, system)
+    copy(sides[-1], n, conditions, 0, n)
+    equilibrated_solve(system.last, system.pivots, system.row_scale, sides[-1])
+    _sweep_back(blocks, scale, system, update)

@@ -1,0 +1,196 @@
+"""Newton's method for equilibria: one continuation step, and a damped search from rough guesses.
+
+A pinned state sits on an invariant plane x = 0 and is held there exactly, where its derivatives may be infinite.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .dense import copy, dot, equilibrated_factor, equilibrated_solve, fill, larger, largest_magnitude
+from .jit import Field, evaluate, helper, kernel, linearise, set_free_parameters
+from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
+
+_CONVERGED = 1e-13
+_NOISY = 1e-8  # an update this small that no longer shrinks is rounding in the equations
+_DAMPED_ITERATIONS = 60
+_LEAST_DAMPING = 1e-4
+
+
+class NewtonWork(NamedTuple):
+    """Scratch for n states and one free parameter."""
+
+    f: np.ndarray
+    jacobian: np.ndarray
+    sensitivity: np.ndarray
+    matrix: np.ndarray
+    pivots: np.ndarray
+    row_scale: np.ndarray
+    scale: np.ndarray
+    border: np.ndarray
+    update: np.ndarray
+    scratch: np.ndarray
+    ints: np.ndarray
+
+
+def newton_work(n: int) -> NewtonWork:
+    return NewtonWork(
+        np.zeros((1, n)), np.zeros((1, n, n)), np.zeros((1, 1, n)), np.zeros((n + 1, n + 1)), np.zeros(n + 1, np.intp),
+        *np.zeros((4, n + 1)), np.zeros(n * n + SCRATCH_ROWS * n), np.zeros(4, np.int32),
+    )  # fmt: skip
+
+
+@helper
+def _set_scale(scale: np.ndarray, y: np.ndarray, floor: np.ndarray, parameter_scale: float) -> None:
+    for i in range(len(floor)):
+        scale[i] = max(abs(y[i]), floor[i])
+    scale[len(floor)] = parameter_scale
+
+
+@helper
+def _factor(field: Field, pinned: np.ndarray, work: NewtonWork, y: np.ndarray) -> tuple[float, float]:
+    """Factor the scaled, bordered Jacobian at y. Returns the sign and logarithm of its determinant."""
+    n, matrix = len(pinned), work.matrix
+    linearise(field, y, work.f, work.jacobian, work.sensitivity)
+    for i in range(n):
+        for j in range(n):
+            matrix[i, j] = 0.0 if pinned[i] or pinned[j] else work.jacobian[0, i, j] * work.scale[j]
+        matrix[i, n] = 0.0 if pinned[i] else work.sensitivity[0, 0, i] * work.scale[n]
+        if pinned[i]:
+            across = work.jacobian[0, i, i]  # kept, so that the determinant sees a branch that leaves the plane
+            matrix[i, i] = across if np.isfinite(across) and across != 0.0 else 1.0
+    copy(matrix[n], 0, work.border, 0, n + 1)
+    return equilibrated_factor(matrix, work.pivots, work.row_scale)
+
+
+@helper
+def _newton_update(pinned: np.ndarray, work: NewtonWork) -> float:
+    """The scaled correction for the residual in `work.f`, and its size."""
+    for i in range(len(pinned)):
+        work.update[i] = 0.0 if pinned[i] else -work.f[0, i]
+    work.update[len(pinned)] = 0.0
+    equilibrated_solve(work.matrix, work.pivots, work.row_scale, work.update)
+    return largest_magnitude(work.update)
+
+
+@helper
+def _correct(field: Field, pinned: np.ndarray, work: NewtonWork, y: np.ndarray, iterations: int) -> float:
+    """Newton's method across the border. Returns the size of the last update, infinite on failure."""
+    previous = 1.0
+    for _ in range(iterations):
+        set_free_parameters(field, y)
+        _factor(field, pinned, work, y)
+        size = _newton_update(pinned, work)
+        if size > previous and size > _NOISY:
+            break
+        for i in range(len(y)):
+            y[i] += work.update[i] * work.scale[i]
+        if size < _CONVERGED or (size < _NOISY and size > 0.7 * previous) or size * size < 1e-18 * previous:
+            return size * min(1.0, size / previous)
+        previous = size
+    return np.inf
+
+
+@helper
+def _spectrum(work: NewtonWork, real: np.ndarray, imaginary: np.ndarray) -> bool:
+    n = len(real)
+    for i in range(n):
+        for j in range(n):
+            work.scratch[i * n + j] = work.jacobian[0, i, j] * work.scale[j] / work.scale[i]
+    smooth = eigenvalues(work.scratch, real, imaginary, work.scratch[n * n :], work.ints)
+    sort_descending(real, imaginary)
+    return smooth
+
+
+@kernel
+def equilibrium_step(
+    field: Field,
+    pinned: np.ndarray,
+    work: NewtonWork,
+    floor: np.ndarray,
+    parameter_scale: float,
+    start: np.ndarray,
+    ds: float,
+    hold: float,
+    iterations: int,
+    end: np.ndarray,
+) -> tuple[float, float, float, float, bool]:
+    """One pseudo-arclength step. `start` and `end` have rows: y = (x, p), tangent, Re and Im of the eigenvalues.
+
+    With a finite `hold` the parameter is fixed at that value. Returns the remaining error (infinite on failure),
+    the bend in radians, the bordered determinant's sign and logarithm, and whether there is a Jacobian.
+    """
+    n, y, tangent, scale, border = len(pinned), end[0], end[1], work.scale, work.border
+    _set_scale(scale, start[0], floor, parameter_scale)
+    for i in range(n + 1):
+        y[i] = start[0, i] + ds * start[1, i]
+        border[i] = start[1, i] / scale[i] if np.isnan(hold) else 1.0 * (i == n)
+    if not np.isnan(hold):
+        y[n] = hold
+    error = _correct(field, pinned, work, y, iterations) if iterations else 0.0
+    if not np.isfinite(error):
+        return np.inf, 0.0, 0.0, 0.0, False
+
+    drift = 0.0
+    for i in range(n + 1):
+        border[i] = start[1, i] / scale[i]
+        drift = larger(drift, abs(y[i] - start[0, i] - ds * start[1, i]) / scale[i])
+    set_free_parameters(field, y)
+    sign, logarithm = _factor(field, pinned, work, y)
+    fill(tangent, 0.0, 0, n)
+    tangent[n] = 1.0
+    equilibrated_solve(work.matrix, work.pivots, work.row_scale, tangent)
+    length = np.sqrt(dot(tangent, tangent, 0, n + 1))
+    if not length < np.inf:
+        return np.inf, 0.0, 0.0, 0.0, False
+    bend = np.arccos(min(1.0, 1.0 / (length * np.sqrt(dot(border, border, 0, n + 1)))))
+    for i in range(n + 1):
+        tangent[i] *= scale[i] / length
+    if drift > _NOISY and ds != 0.0:
+        bend = max(bend, 2.0 * drift / abs(ds))
+    return error, bend, sign, logarithm, _spectrum(work, end[2, :n], end[3, :n])
+
+
+@helper
+def _damped_newton(
+    field: Field, pinned: np.ndarray, work: NewtonWork, floor: np.ndarray, x: np.ndarray, spare: np.ndarray
+) -> bool:
+    """Deuflhard's test: damp a step until the next correction, with the same Jacobian, is smaller."""
+    n, step, trial = len(x), spare[0], spare[1]
+    damping = 1.0
+    for _ in range(_DAMPED_ITERATIONS):
+        _set_scale(work.scale, x, floor, 1.0)
+        _factor(field, pinned, work, x)
+        size = _newton_update(pinned, work)
+        if not size < np.inf:
+            return False
+        for i in range(n):
+            step[i] = work.update[i] * work.scale[i]
+        damping = min(1.0, 4.0 * damping)
+        while True:
+            for i in range(n):
+                trial[i] = x[i] + damping * step[i]
+            evaluate(field, trial, work.f)
+            remaining = _newton_update(pinned, work)
+            if remaining <= (1.0 - damping / 4) * size or (size < _NOISY and remaining < _NOISY):
+                break
+            damping /= 2
+            if damping < _LEAST_DAMPING:
+                return False
+        copy(x, 0, trial, 0, n)
+        if size < _CONVERGED or (size < _NOISY and remaining > 0.7 * size):
+            return True
+    return False
+
+
+@kernel
+def newton_search(
+    field: Field, pinned: np.ndarray, work: NewtonWork, floor: np.ndarray, guesses: np.ndarray, converged: np.ndarray
+) -> None:
+    """Move each row of `guesses` to an equilibrium if possible, each with its own row of `pinned`."""
+    n = len(floor)
+    spare = np.empty((2, n))
+    fill(work.border, 0.0, 0, n)
+    work.border[n] = 1.0
+    for k in range(len(guesses)):
+        converged[k] = _damped_newton(field, pinned[k], work, floor, guesses[k], spare)

@@ -1,0 +1,143 @@
+"""Adaptive Radau IIA steps: one method for stiff and non-stiff models, whose polynomials are the dense output."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .collocation import block_bandwidths, combination, factor_interval
+from .dense import copy, larger, lu_solve
+from .jit import Field, evaluate, helper, kernel, linearise
+from .mesh import extrapolate, filtered_error
+from .scheme import Scheme
+
+BUFFER_FULL, ARRIVED, STALLED, LEFT_BOX = range(4)
+_NEWTON_ITERATIONS = 8
+_STALL_RATIO = 1e-14  # of the longest step so far: time has stopped advancing
+_DEPTH_SCALE = 1e-3  # a logarithm of -1e6 need not be right to the last unit
+
+
+class Course(NamedTuple):
+    """What holds for a whole run, state by state."""
+
+    floor: np.ndarray  # the size below which errors count absolutely
+    logarithmic: np.ndarray
+    frozen: np.ndarray  # held where they are: populations at zero
+    low: np.ndarray  # the run stops on leaving this box
+    high: np.ndarray
+
+
+class Stages(NamedTuple):
+    f: np.ndarray
+    jacobian: np.ndarray
+    sensitivity: np.ndarray
+    lu: np.ndarray
+    pivots: np.ndarray
+    side: np.ndarray
+    scale: np.ndarray
+    unit: np.ndarray
+    coefficients: np.ndarray
+
+
+def allocate(m: int, n: int) -> Stages:
+    return Stages(
+        np.zeros((m + 1, n)), np.zeros((m + 1, n, n)), np.zeros((1, m + 1, n)), np.zeros((m * n, m * n)),
+        np.zeros(m * n, np.intp), np.zeros(m * n), np.ones(n), np.ones(n), np.zeros(m + 1),
+    )  # fmt: skip
+
+
+@helper
+def _freeze(frozen: np.ndarray, stages: Stages) -> None:
+    for i in range(len(frozen)):
+        if frozen[i]:
+            for node in range(len(stages.f)):
+                stages.f[node, i] = 0.0
+                for j in range(len(frozen)):
+                    stages.jacobian[node, i, j] = stages.jacobian[node, j, i] = 0.0
+
+
+@helper
+def _attempt(scheme: Scheme, field: Field, course: Course, stages: Stages, y: np.ndarray, h: float, tol: float) -> float:
+    """Solve for one step's nodes, flat in y. Returns its error relative to `tol`, infinite on failure."""
+    size, n = stages.f.shape
+    m, side, scale, previous, fresh = size - 1, stages.side, stages.scale, np.inf, True
+    lower, upper = block_bandwidths(field, m)
+    for _ in range(_NEWTON_ITERATIONS):
+        if fresh:
+            linearise(field, y, stages.f, stages.jacobian, stages.sensitivity)
+        else:
+            evaluate(field, y, stages.f)
+        _freeze(course.frozen, stages)
+        if fresh:
+            factor_interval(scheme, field, stages.jacobian[1:], scale, h, stages.lu, stages.pivots)
+        for i in range(n):
+            for k in range(1, size):
+                side[i * m + k - 1] = (h * stages.f[k, i] - combination(scheme.derivative[k], y, i, n)) / scale[i]
+        lu_solve(stages.lu, stages.pivots, lower, upper, side)
+        change = 0.0
+        for i in range(n):
+            for k in range(1, size):
+                y[k * n + i] += side[i * m + k - 1] * scale[i]
+                change = larger(change, abs(side[i * m + k - 1]))
+        if change < 1e-3 * tol or (previous < np.inf and change * change < 1e-4 * tol * previous):
+            for i in range(n):
+                defect = (h * stages.f[0, i] - combination(scheme.derivative[0], y, i, n)) / scale[i]
+                for k in range(m):
+                    side[i * m + k] = defect
+            return filtered_error(scheme, field, stages.lu, stages.pivots, side, stages.unit) / tol
+        if not change < previous:
+            break
+        fresh, previous = change > 0.05 * previous, change
+    return np.inf
+
+
+@helper
+def _guess(scheme: Scheme, stages: Stages, nodes: np.ndarray, first: int, ratio: float) -> None:
+    """Start a step's nodes on the previous step's polynomial or, with a zero ratio, at its first value."""
+    size, n = stages.f.shape
+    if ratio > 0.0:
+        extrapolate(scheme, nodes[first - size :], ratio, stages.coefficients, nodes[first:])
+    else:
+        for k in range(1, size):
+            copy(nodes[first + k], 0, nodes[first], 0, n)
+
+
+@kernel
+def integrate(
+    scheme: Scheme,
+    field: Field,
+    course: Course,
+    stages: Stages,
+    span: float,
+    h: float,
+    longest: float,
+    tol: float,
+    nodes: np.ndarray,
+    durations: np.ndarray,
+) -> tuple[int, int, float, float]:
+    """Step from nodes[0] over the signed time `span`, filling `nodes` and `durations`.
+
+    `h` is the step to try and `longest` the longest taken so far. Returns why it stopped, the number of steps, and
+    the new h and longest.
+    """
+    size, n = stages.f.shape
+    flat, count, remaining, failed = nodes.reshape(nodes.size), 0, abs(span), False
+    while count < len(durations):
+        first, step = count * size, min(h, remaining)
+        for i in range(n):
+            reach = abs(nodes[first, i])
+            stages.scale[i] = 1.0 + _DEPTH_SCALE * reach if course.logarithmic[i] else max(reach, course.floor[i])
+        _guess(scheme, stages, nodes, first, step / durations[count - 1] if count and not failed else 0.0)
+        error = _attempt(scheme, field, course, stages, flat[first * n :], step if span > 0 else -step, tol)
+        failed = error == np.inf
+        h = step * (0.3 if failed else min(max(0.8 * (error + 1e-30) ** (-1.0 / size), 0.2), 4.0))
+        if error <= 1.0:
+            copy(nodes[first + size], 0, nodes[first + size - 1], 0, n)
+            durations[count], count, remaining, longest = step, count + 1, remaining - step, max(longest, step)
+            for i in range(n):
+                if not course.low[i] <= nodes[first + size, i] <= course.high[i]:
+                    return LEFT_BOX, count, h, longest
+            if remaining <= 0.0:
+                return ARRIVED, count, h, longest
+        if h < _STALL_RATIO * longest or h < 1e-290:
+            return STALLED, count, h, longest
+    return BUFFER_FULL, count, h, longest

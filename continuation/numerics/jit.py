@@ -1,0 +1,103 @@
+"""How kernels are compiled and cached, and how they call a model."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import event
+from numba.extending import intrinsic
+
+from ..cache import digest, numba_cache
+from ..progress import report
+
+# Numba does not notice a change in a callee in another file, so the cache is named after all of them.
+_CACHE_NAME = "kernels-" + digest(*(p.read_text(encoding="utf-8") for p in sorted(Path(__file__).parent.glob("*.py"))))
+# Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
+_kernels: set[Any] = set()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """An entry point from Python. It returns numbers only: boxing an array can swallow a Ctrl-C."""
+    with numba_cache(_CACHE_NAME):
+        compiled = njit(cache=True, **_OPTIONS)(function)
+    _kernels.add(compiled)
+    return compiled
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A routine for kernels alone. It cannot allocate, and so pays for no reference counts."""
+    return njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper so small that a call would cost more than its work."""
+    return njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+class _CompileReporter(event.Listener):
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if dispatcher in _kernels:
+            report(f"compiling the solver, on the first run only: {dispatcher.__name__.replace('_', ' ')}")
+
+    def on_end(self, compilation: Any) -> None:
+        """Nothing to add once it is done."""
+
+
+event.register("numba:compile", _CompileReporter())
+
+
+class Field(NamedTuple):
+    """A compiled right-hand side, with the values it is to be called at."""
+
+    address: int
+    parameters: np.ndarray  # all of them; kernels overwrite the free ones
+    free: np.ndarray  # indices of the free parameters
+    directions: np.ndarray  # one unit vector in parameter space per free parameter, and a spare row
+    lower: int  # bandwidths of the Jacobian
+    upper: int
+
+
+@intrinsic
+def _call_model(_: Any, address: Any, count: Any, arrays: Any, with_derivatives: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = [
+            context.make_array(kind)(context, builder, builder.extract_value(values[2], k)).data
+            for k, kind in enumerate(arrays)
+        ]
+        arguments = [values[1], *pointers, values[3]]
+        prototype = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(values[0], prototype.as_pointer()), arguments)
+        return context.get_dummy_value()
+
+    return types.void(types.intp, types.intp, arrays, types.intp), generate
+
+
+@inlined
+def evaluate(field: Field, x: np.ndarray, f: np.ndarray) -> None:
+    """Fill f (count, n) at the points stored row by row at the start of x."""
+    _call_model(field.address, len(f), (x, field.parameters, field.directions, f, f, f), 0)
+
+
+@inlined
+def linearise(field: Field, x: np.ndarray, f: np.ndarray, jacobian: np.ndarray, sensitivity: np.ndarray) -> None:
+    """Fill f, jacobian (count, n, n), which must start as zeros, and sensitivity (free parameters, count, n)."""
+    for k in range(len(sensitivity)):
+        _call_model(field.address, len(f), (x, field.parameters, field.directions[k], f, jacobian, sensitivity[k]), 1)
+
+
+@inlined
+def set_free_parameters(field: Field, y: np.ndarray) -> None:
+    """Take the free parameters from the end of a vector of unknowns."""
+    for k in range(len(field.free)):
+        field.parameters[field.free[k]] = y[len(y) - len(field.free) + k]
+
+
+@kernel
+def linearise_points(field: Field, x: np.ndarray, f: np.ndarray, jacobian: np.ndarray, sensitivity: np.ndarray) -> None:
+    """`linearise`, for Python callers."""
+    linearise(field, x, f, jacobian, sensitivity)

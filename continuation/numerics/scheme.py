@@ -1,0 +1,48 @@
+"""Collocation schemes. On each interval, scaled to [0, 1], a polynomial is stored by its values at 0 and at the m
+collocation points; a piecewise polynomial is these values row by row, and then the value at its far end."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+
+class Scheme(NamedTuple):
+    abscissae: np.ndarray  # (m + 1,)
+    derivative: np.ndarray  # (m + 2, m + 1): values to slopes at the abscissae, and at 1
+    end: np.ndarray  # values to the value at 1
+    quadrature: np.ndarray  # weights; zero at 0
+    monomial: np.ndarray  # values to coefficients in powers of 2t - 1
+    error_constant: float  # the largest error inside an interval, per unit of defect at its start
+
+
+def _scheme(roots: np.ndarray) -> Scheme:
+    """The scheme that collocates at these points of [-1, 1]."""
+    m = len(roots)
+    nodes = np.concatenate([[-1.0], roots])
+    to_legendre = np.linalg.inv(legendre.legvander(nodes, m))
+    slopes = 2 * legendre.legval(np.append(nodes, 1.0), legendre.legder(to_legendre)).T
+    weights = np.linalg.inv(legendre.legvander(roots, m - 1))[0]
+    defect = legendre.Legendre.fromroots(roots)
+    error = np.abs(defect.integ(lbnd=-1)(roots)).max() / 2 / abs(defect(-1.0))
+    return Scheme(
+        (nodes + 1) / 2,
+        np.ascontiguousarray(slopes),
+        to_legendre.sum(axis=0),
+        np.concatenate([[0.0], weights]),
+        np.linalg.inv(np.vander(nodes, increasing=True)),
+        float(error),
+    )
+
+
+@functools.cache
+def gauss(m: int) -> Scheme:
+    """Order 2m at mesh points, and symmetric in time. Keep m even: its stability function then has no real pole."""
+    return _scheme(legendre.leggauss(m)[0])
+
+
+@functools.cache
+def radau(m: int) -> Scheme:
+    """Radau IIA: order 2m - 1, and L-stable."""
+    return _scheme(np.sort((legendre.Legendre.basis(m) - legendre.Legendre.basis(m - 1)).roots().real))

@@ -1,0 +1,63 @@
+"""Eigenvalues of a real matrix, from inside a kernel."""
+
+import numpy as np
+from llvmlite import binding
+from numba import types
+from numba.extending import get_cython_function_address
+
+from .jit import helper
+
+# Bound by name rather than by address, which lets the callers be cached.
+binding.add_symbol("continuation_dgeev", get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
+_dgeev = types.ExternalFunction("continuation_dgeev", types.void(*[types.voidptr] * 14))
+
+SCRATCH_ROWS = 8  # `eigenvalues` needs this many times n numbers of scratch
+_NO_VECTORS = ord("N")
+
+
+@helper
+def _eigenvalues_2x2(a: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
+    mean, half_gap = (a[0] + a[3]) / 2, (a[0] - a[3]) / 2
+    discriminant = half_gap * half_gap + a[1] * a[2]
+    root = np.sqrt(abs(discriminant))
+    if discriminant < 0.0:
+        real[0], real[1], imaginary[0], imaginary[1] = mean, mean, root, -root
+        return
+    real[0] = mean + root if mean >= 0.0 else mean - root
+    real[1] = (a[0] * a[3] - a[1] * a[2]) / real[0] if real[0] != 0.0 else 0.0  # free of cancellation
+    imaginary[0] = imaginary[1] = 0.0
+
+
+@helper
+def eigenvalues(a: np.ndarray, real: np.ndarray, imaginary: np.ndarray, scratch: np.ndarray, ints: np.ndarray) -> bool:
+    """Eigenvalues of the matrix stored flat in `a`, which is destroyed. `ints` is int32 scratch of length 4.
+
+    False if the matrix is not finite.
+    """
+    n = len(real)
+    for j in range(n * n):
+        if not np.isfinite(a[j]):
+            return False
+    if n == 1:
+        real[0], imaginary[0] = a[0], 0.0
+    elif n == 2:
+        _eigenvalues_2x2(a, real, imaginary)
+    else:
+        ints[0], ints[1], ints[2] = _NO_VECTORS, n, len(scratch)
+        job, order, unused = ints[0:].ctypes, ints[1:].ctypes, scratch.ctypes
+        _dgeev(
+            job, job, order, a.ctypes, order, real.ctypes, imaginary.ctypes,
+            unused, order, unused, order, scratch.ctypes, ints[2:].ctypes, ints[3:].ctypes,
+        )  # fmt: skip
+        return ints[3] == 0
+    return True
+
+
+@helper
+def sort_descending(keys: np.ndarray, companions: np.ndarray) -> None:
+    """A stable insertion sort, so that a conjugate pair stays together and in order."""
+    for i in range(1, len(keys)):
+        while i > 0 and keys[i] > keys[i - 1]:
+            keys[i], keys[i - 1] = keys[i - 1], keys[i]
+            companions[i], companions[i - 1] = companions[i - 1], companions[i]
+            i -= 1

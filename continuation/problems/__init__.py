@@ -1,0 +1,1 @@
+"""What gets continued: equilibria, cycles, connections and bifurcation curves."""

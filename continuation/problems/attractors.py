@@ -1,0 +1,118 @@
+"""Where a trajectory goes. An equilibrium or a cycle is accepted only once Newton's method has confirmed it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..results.orbit import Piecewise
+from .cycle_starts import MakeProblem, Seed, from_loop
+from .cycles import CycleProblem
+from .flow import Flow
+from .roots import newton, spectrum_at
+
+_TOLERANCE = 1e-6
+_FAR = 1e9  # times the states' scales
+_CHUNKS = (80, 160, 300, 500, 800, 1200, 1200, 1200)
+_AT_REST = 1e-3  # scaled distance from a stable equilibrium at which it is reached
+_RETURNS = 0.02  # of the loop's extent
+_RARE = 1e-7
+
+
+class Fate(NamedTuple):
+    """`kind` is equilibrium, cycle, unbounded, other (it keeps moving, without repeating), or unknown."""
+
+    kind: str
+    x: np.ndarray  # the equilibrium, or a typical state, with absent populations at zero
+    seed: Seed | None = None
+
+
+def _resting_place(flow: Flow, parameters: np.ndarray, piece: Piecewise, within: float) -> np.ndarray | None:
+    """The attracting equilibrium that the trajectory is closing in on, if there is one within a scaled distance."""
+    system, x = flow.system, flow.x
+    rare = system.invariant & (np.abs(x) < 1e-2 * system.scale)
+    for root in newton(system, parameters, np.array([np.where(rare, 0.0, x), x])):
+        distances = np.abs((piece.values - root) / np.maximum(np.abs(root), system.scale)).max(axis=1)
+        early, late = (part.max(initial=0.0) for part in np.array_split(distances, 2))
+        if min(distances[-1], late) > within or (late > early and late > 1e-6):
+            continue
+        spectrum = spectrum_at(system, parameters, root)
+        if spectrum is None:  # no Jacobian to ask, so the trajectory must really get there
+            if (flow.course.frozen.any() and distances[-1] < _AT_REST) or flow.time > 1e12 * piece.durations[0]:
+                return root
+        elif spectrum.values[0].real < 0:
+            return root
+    return None
+
+
+def last_loop(piece: Piecewise, scale: np.ndarray) -> np.ndarray | None:
+    """Mesh edges for the latest stretch of trajectory that nearly closes, if there is one."""
+    size, edges = len(piece.abscissae), piece.edges
+    if len(edges) < 12:
+        return None
+    points = piece.values[::size]
+    half = len(points) // 2
+    extent = np.ptp(points[half:], axis=0)
+    if not (extent / scale).max() > 1e-5:
+        return None
+    points = points / np.maximum(extent, 1e-3 * scale * (extent / scale).max())
+    tail = max(half, len(points) - 150)
+    strides = np.linalg.norm(points[tail + 1 :] - points[tail - 1 : -2], axis=1)
+    end = tail + int(np.flatnonzero(strides > 0.7 * strides.max())[-1])
+    normal = points[end + 1] - points[end - 1]
+    heights, gaps = (points[:end] - points[end]) @ normal, np.abs(points[:end] - points[end]).max(axis=1)
+    for k in np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1][:40]:
+        if end - k < 6 or min(gaps[k], gaps[k + 1]) > 0.7:
+            continue
+        times = np.linspace(edges[k], edges[k + 1], 65)
+        offsets = (piece.at(times).T - piece.values[end * size]) / np.maximum(extent, 1e-3 * scale * (extent / scale).max())
+        start = float(np.interp(0.0, np.maximum.accumulate(offsets @ normal), np.arange(65)))
+        crossing = offsets[int(start)] + (start % 1) * (offsets[min(int(start) + 1, 64)] - offsets[int(start)])
+        if np.abs(crossing).max() < _RETURNS:
+            return np.concatenate([[np.interp(start, np.arange(65), times)], edges[k + 2 : end + 1]])
+    return None
+
+
+def _cycle(make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewise, value: float) -> Seed | None:
+    system = flow.system
+    edges = last_loop(piece, system.scale)
+    if edges is None:
+        return None
+    late = piece.values[len(piece.nodes) // 2 :]
+    absent = system.invariant & (np.abs(late).max(axis=0) < _RARE * system.scale)
+    seed = from_loop(make, template, piece, edges, value, absent)
+    if seed is not None and seed.problem.is_double_cover(seed.orbit):
+        curve = seed.problem.piecewise(seed.orbit)
+        half = np.append(curve.edges[curve.edges < 0.499 * seed.orbit.period], seed.orbit.period / 2)
+        seed = from_loop(make, template, curve, half, value, absent)
+    return seed if seed is not None and seed.orbit.stable is not False and seed.orbit.size > 1e-5 else None
+
+
+def fate(make: MakeProblem, template: CycleProblem, value: float, x: np.ndarray, patience: int = len(_CHUNKS)) -> Fate:
+    """Follow the trajectory from x, with the template's free parameter at `value`, for a few ever longer pieces."""
+    system, parameters = template.system, template.fixed.copy()
+    parameters[template.free] = value
+    flow, piece = Flow(system, parameters, x, _TOLERANCE, _FAR), None
+    for steps in _CHUNKS[:patience]:
+        piece = flow.advance(steps)
+        last = flow.happenings[-1].kind if flow.happenings else ""
+        if last in ("blow-up", "unbounded"):
+            return Fate("unbounded", flow.x)
+        if last in ("domain", "undefined") or not len(piece.durations):
+            return Fate("unknown", flow.x)
+        if len(piece.durations) < steps and not flow.ended:
+            continue  # a population has just died out
+        rest = _resting_place(flow, parameters, piece, _AT_REST)
+        if rest is not None:
+            return Fate("equilibrium", rest)
+        seed = _cycle(make, template, flow, piece, value) if system.n > 1 else None
+        if seed is not None:
+            return Fate("cycle", np.abs(seed.orbit.extremes).max(axis=0)[system.kept], seed)
+        if flow.ended or flow.h > 1e40 * piece.durations[0]:
+            return Fate("unknown", flow.x)
+    rest = None if piece is None else _resting_place(flow, parameters, piece, 0.3)
+    if rest is not None:
+        return Fate("equilibrium", rest)
+    reach = np.abs(piece.values if piece is not None else x[None]).max(axis=0)
+    # In the plane nothing but a slow transient keeps moving without repeating.
+    wanders = system.n > 2 and patience >= len(_CHUNKS)
+    return Fate("other" if wanders else "unknown", np.where(system.invariant & (reach < _RARE * system.scale), 0.0, reach))

@@ -1,0 +1,144 @@
+"""Branches of cycles in one parameter."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..results.base import End
+from ..tracking.problem import Axis, Crossing, Event, Hold, Track, changes_sign, determinant_crossing
+from . import cycle_ends
+from .orbits import DEGREE, FULL_ACCURACY, STEP_ACCURACY, Orbit, OrbitProblem
+from .system import System
+
+_JITTER = 1e-7  # of the range, per unit arclength: a parameter this still may turn by rounding alone
+_ON_CIRCLE = 1e-3
+
+
+def fold_test(orbit: Orbit) -> float:
+    return math.nan if orbit.multipliers is None else orbit.multipliers.fold
+
+
+def flip_test(orbit: Orbit) -> float:
+    return math.nan if orbit.multipliers is None else orbit.multipliers.flip
+
+
+def _modulus_test(k: int, orbit: Orbit) -> float:
+    return orbit.tests[k] if orbit.tests else math.nan
+
+
+def distance_to_multiplier(orbit: Orbit, angle: float) -> float:
+    """How far the nearest multiplier is from exp(i angle), in the logarithm."""
+    if orbit.multipliers is None:
+        return math.inf
+    moduli, angles = orbit.multipliers.spectrum
+    return float(np.hypot(moduli, np.abs(angles) - angle).min())
+
+
+def _kind_if_multiplier_at(angle: float, kind: str, orbit: Orbit) -> str | None:
+    return kind if distance_to_multiplier(orbit, angle) < 30 * _ON_CIRCLE else None
+
+
+def _torus_or_none(k: int, orbit: Orbit) -> str | None:
+    return "NS" if orbit.multipliers and _ON_CIRCLE < abs(orbit.multipliers.spectrum[1, k]) < math.pi - _ON_CIRCLE else None
+
+
+class CycleProblem(OrbitProblem):
+    def __init__(
+        self,
+        system: System,
+        fixed: np.ndarray,
+        axis: Axis,
+        signs: np.ndarray,
+        tol: float,
+        max_period: float | None = None,
+        degree: int = DEGREE,
+    ) -> None:
+        super().__init__(system, fixed, [axis], signs, tol, degree)
+        self.axis, self.max_period = axis, max_period
+
+    def settle(self, y: np.ndarray, intervals: int, guide: np.ndarray, fixed_parameter: bool = False) -> Orbit | None:
+        """The cycle near a guess, on an adapted mesh, heading the way of the guide."""
+        solved = self.correct(y, intervals, guide[None], FULL_ACCURACY)
+        solved = solved and self.adapted(solved, guide[None] if fixed_parameter else None, FULL_ACCURACY)
+        return solved and self.analysed(solved, solved.tangents[0])
+
+    def advance(self, sample: Orbit, ds: float, hold: Hold | None = None, exact: bool = False) -> Orbit | None:
+        y, guide = self.predicted(sample, ds), sample.tangent
+        if hold is not None:
+            y[-1], guide = hold[1], self.along_parameter(y, 0) * math.copysign(1.0, sample.rates[0])
+        accuracy = FULL_ACCURACY if exact or hold else STEP_ACCURACY
+        reuse = self.factored is sample and hold is None and not exact
+        solved = self.correct(y, sample.intervals, guide[None], accuracy, reuse)
+        if solved is None:
+            return None
+        cosine = self.inner(solved, solved.tangents[0], sample.tangent)
+        bend = math.acos(max(-1.0, min(1.0, cosine / math.sqrt(self.inner(solved, sample.tangent, sample.tangent)))))
+        if not exact:
+            bend = max(bend, min(2 * solved.drift / abs(ds), 3.0)) if solved.drift > 10 * accuracy else bend
+            solved = self.adapted(solved, None if hold is None else guide[None], accuracy) if bend < 1.0 or self.has_corners else solved
+        if solved is None:
+            return None
+        if hold is not None:
+            solved.y[-1] = hold[1]
+        orbit = self.analysed(solved, solved.tangents[0], bend)
+        orbit.growth = sample.growth if exact else (orbit.size - sample.size) / ds
+        return orbit
+
+    def refine(self, sample: Orbit) -> Orbit | None:
+        y, guides = self.halved_mesh(sample, sample.tangent[None])
+        solved = self.correct(y, 2 * sample.intervals, guides, FULL_ACCURACY)
+        return solved and self.analysed(solved, solved.tangents[0])
+
+    def blend(self, samples: Sequence[Orbit], weights: np.ndarray) -> Orbit | None:
+        y, tangent = weights @ [sample.y for sample in samples], weights @ [sample.tangent for sample in samples]
+        solved = self.correct(y, samples[0].intervals, tangent[None], math.inf)
+        return solved and self.analysed(solved, tangent)
+
+    def crossings(self, a: Orbit, b: Orbit) -> list[Crossing[Orbit]]:
+        if a.multipliers is None or b.multipliers is None:
+            return []
+        found: list[Crossing[Orbit]] = []
+        noise, at_one = max(a.noise, b.noise), partial(_kind_if_multiplier_at, 0.0)
+        # The multiplier decides, not the parameter, which along a canard or a long tail only jitters.
+        passes_one = changes_sign(a.multipliers.fold, b.multipliers.fold, noise)
+        turns = changes_sign(a.rates[0], b.rates[0], _JITTER * self.axis.width)
+        if a.sign != b.sign and (passes_one or turns):
+            found.append(determinant_crossing(a, b, partial(at_one, "BPC")))
+        if passes_one:
+            found.append(Crossing(fold_test, partial(at_one, "LPC")))
+        elif found:
+            found.append(Crossing(lambda orbit: orbit.rates[0], partial(at_one, "LPC")))
+        if changes_sign(a.multipliers.flip, b.multipliers.flip, noise):
+            found.append(Crossing(flip_test, partial(_kind_if_multiplier_at, math.pi, "PD")))
+        crossed = [k for k, (p, q) in enumerate(zip(a.tests, b.tests)) if changes_sign(p, q, noise)]
+        for k in crossed if len(crossed) > 1 else ():
+            angles = a.multipliers.spectrum[1, k], b.multipliers.spectrum[1, k]
+            if any(1e-6 < angle < math.pi - 1e-6 for angle in angles):
+                found.append(Crossing(partial(_modulus_test, k), partial(_torus_or_none, k)))
+            elif not found and max(map(abs, angles)) <= 1e-6:  # with symmetry, two cross at once
+                found.append(Crossing(partial(_modulus_test, k), partial(at_one, "BPC"), singular=True))
+            elif not found and min(map(abs, angles)) >= math.pi - 1e-6:
+                found.append(Crossing(partial(_modulus_test, k), partial(_kind_if_multiplier_at, math.pi, "PD")))
+        return found
+
+    def is_double_cover(self, orbit: Orbit) -> bool:
+        """Whether the orbit is a cycle of half its period, run through twice."""
+        curve = self.piecewise(orbit)
+        times = curve.times
+        later = curve.at((times + orbit.period / 2) % orbit.period).T
+        amplitude = np.ptp(curve.values, axis=0) + 1e-6 * self.system.scale
+        return bool((np.abs(later - curve.values) < 1e-3 * amplitude).all())
+
+    def ends_at(self, event: Event[Orbit]) -> End | None:
+        if event.kind == "BPC" and self.is_double_cover(event.sample):
+            event.kind = "halving"
+            return End("joined", f"returns to the cycle of half its period at {self.where(event.sample)}")
+        return None
+
+    def ending(self, track: Track[Orbit]) -> End | None:
+        return cycle_ends.ending(self, track, self.max_period)
+
+    def stalled(self, track: Track[Orbit]) -> End | None:
+        return cycle_ends.stalled(self, track)

@@ -1,0 +1,75 @@
+"""Floquet multipliers that have passed their checks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics import collocation
+from ..numerics.collocation import Blocks, Values
+from ..numerics.floquet import floquet_multipliers, interval_maps
+from ..numerics.jit import Field
+from ..numerics.mesh import resample
+from ..numerics.scheme import Scheme, radau
+
+_TRUSTED = 1e-4  # the largest failure of a check, in the logarithm of a multiplier, at the default tolerance
+_RESOLVED_TURN = 2.0  # growth or rotation of the linearised flow that one interval follows to about 1e-8
+_MOST_PIECES = 10  # per interval, on average
+
+
+class Multipliers(NamedTuple):
+    spectrum: np.ndarray  # (2, n - 1): log moduli, descending, and arguments; the trivial 1 is left out
+    fold: float  # zero where one is 1
+    flip: float  # zero where one is -1
+    error: float
+
+    def values(self) -> np.ndarray:
+        moduli, angles = np.exp(self.spectrum[0]), self.spectrum[1]
+        values = np.empty(len(moduli) + 1, complex)
+        values[0], values[1:] = 1.0, moduli * np.where(angles == np.pi, -1.0, np.exp(1j * angles))
+        return values
+
+
+def _pieces(values: Values, durations: np.ndarray, size: int) -> np.ndarray | None:
+    """Into how many pieces each interval must be cut to follow every mode that does not simply die in it."""
+    jacobians = values.jacobian[size // 2 :: size] * values.scale / values.scale[:, None]
+    if not np.isfinite(jacobians).all():
+        return None
+    exponents = np.linalg.eigvals(jacobians) * durations[:, None]
+    alive = np.where(exponents.real > -15.0, np.abs(exponents), 0.0)
+    pieces = np.maximum(np.ceil(alive.max(axis=1) / _RESOLVED_TURN), 1).astype(np.intp)
+    return pieces if pieces.mean() <= _MOST_PIECES else None
+
+
+def _with_damping_scheme(
+    scheme: Scheme, field: Field, y: np.ndarray, values: Values, spectrum: np.ndarray
+) -> tuple[float, float, float, float] | None:
+    """Gauss maps keep a stiff mode alive instead of damping it, so take Radau maps along the same orbit."""
+    (points, n), size, k = values.f.shape, len(scheme.end), len(field.free)
+    durations = y[points * n : -k]
+    pieces = _pieces(values, durations, size)
+    if pieces is None:
+        return None
+    finer, damping = np.repeat(durations / pieces, pieces), radau(size - 1)
+    fine_values, fine_blocks = collocation.allocate(len(finer), size - 1, n, k)
+    fine_values.scale[:] = values.scale
+    nodes = np.empty_like(fine_values.f)
+    edges, fine_edges = (np.concatenate([[0.0], np.cumsum(lengths)]) for lengths in (durations, finer))
+    resample(scheme, y[: points * n].reshape(points, n), edges, fine_edges, damping.abscissae, nodes)
+    fine = np.concatenate([nodes.ravel(), finer, y[-k:]])
+    interval_maps(damping, field, fine, fine_values, fine_blocks)
+    return floquet_multipliers(damping, fine, fine_values, fine_blocks.maps, True, spectrum)
+
+
+def checked_multipliers(
+    scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks, tol: float
+) -> Multipliers | None:
+    """The multipliers of the orbit just factored, or None if one is not 1 or their product misses the trace."""
+    trusted = min(max(_TRUSTED, 100 * tol), 1e-2)
+    spectrum = np.empty((2, len(values.scale) - 1))
+    along, mismatch, fold, flip = floquet_multipliers(scheme, y, values, blocks.maps, False, spectrum)
+    if mismatch > trusted / 10:
+        again = _with_damping_scheme(scheme, field, y, values, spectrum)
+        along, mismatch, fold, flip = again or (along, mismatch, fold, flip)
+    if not max(along, mismatch) <= trusted or not np.isfinite(fold + flip):
+        return None
+    return Multipliers(spectrum, fold, flip, along)

@@ -1,0 +1,107 @@
+"""Equilibria at fixed parameters, from guesses or from a seeded search."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.equilibrium import newton_search, newton_work
+from .system import System, linearisation
+
+_SAME = 1e-6
+_ZERO = 1e-9  # of its scale: a population this small at an equilibrium is on its plane
+_MOST_FACES = 32
+
+
+class Spectrum(NamedTuple):
+    values: np.ndarray
+    vectors: np.ndarray  # columns, in the states' own units
+
+
+def jacobian_at(system: System, parameters: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return linearisation(system.field(parameters), x[None])[1][0]
+
+
+def spectrum_at(system: System, parameters: np.ndarray, x: np.ndarray) -> Spectrum | None:
+    """Eigenvalues by descending real part, with their vectors. None where there is no Jacobian."""
+    jacobian, scale = jacobian_at(system, parameters, x), np.maximum(np.abs(x), system.scale)
+    if not np.isfinite(jacobian).all():
+        return None
+    values, vectors = np.linalg.eig(jacobian * scale / scale[:, None])
+    order = np.lexsort((-values.imag, -values.real))
+    return Spectrum(values[order].astype(complex), vectors[:, order] * scale[:, None])
+
+
+def newton(system: System, parameters: np.ndarray, guesses: np.ndarray) -> np.ndarray:
+    """The equilibria reached from guesses (count, n), in their order. A population that starts at zero stays there."""
+    field, work = system.field(parameters), newton_work(system.n)
+
+    def solve(points: np.ndarray) -> np.ndarray:
+        converged = np.empty(len(points), dtype=bool)
+        newton_search(field, (points == 0) & system.invariant, work, system.scale, points, converged)
+        return converged
+
+    roots = np.array(guesses, dtype=float, order="C")
+    roots = roots[solve(roots)]
+    snapped = np.where(np.abs(roots) < np.where(system.invariant, _ZERO, 1e-15) * system.scale, 0.0, roots)
+    changed = np.flatnonzero((snapped != roots).any(axis=1))
+    snapped = snapped[changed]
+    settled = solve(snapped)
+    roots[changed[settled]] = snapped[settled]
+    return roots[_is_genuine(system, parameters, roots)]
+
+
+def _is_genuine(system: System, parameters: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Newton's method also settles at poles and 0/0 points. Those are no equilibria, unless f tends to zero there."""
+    if not len(roots):
+        return np.zeros(0, dtype=bool)
+    field, size = system.field(parameters), np.maximum(np.abs(roots), system.scale)
+    at = linearisation(field, np.where((roots == 0) & system.invariant, 1e-200 * size, roots))[0]
+    aside = np.abs(linearisation(field, roots + 1e-2 * size * np.sqrt(np.arange(2, system.n + 2)))[0])
+    return (np.abs(at) <= 1e-5 * np.nan_to_num(aside, nan=np.inf)).all(axis=1)
+
+
+def distinct(system: System, roots: np.ndarray) -> np.ndarray:
+    """Each root once, in order of first appearance."""
+    found = []
+    while len(roots):
+        found.append(roots[0])
+        roots = roots[(np.abs(roots - roots[0]) > _SAME * np.maximum(np.abs(roots[0]), system.scale)).any(axis=1)]
+    return np.array(found).reshape(-1, system.n)
+
+
+def random_states(system: System, count: int, rng: np.random.Generator, decades: tuple[float, float]) -> np.ndarray:
+    """States whose magnitudes are spread over decades about their scales, and evenly where the domain is finite."""
+    shape, low, high = (count, system.n), system.low[system.kept], system.high[system.kept]
+    exponents = rng.uniform(*decades, shape)
+    exponents[::2] = exponents[::2, :1] + rng.uniform(-0.5, 0.5, exponents[::2].shape)  # all large, or all small
+    signs = rng.choice([-1.0, 1.0], shape)
+    signs[::3] = np.where(system.guess < 0, -1.0, 1.0)
+    states = signs * system.scale * 10**exponents
+    states = np.where(states < low, 2 * low - states, np.where(states > high, 2 * high - states, states))
+    boxed = np.isfinite(high - low)
+    even = np.where(boxed, low, 0) + np.where(boxed, high - low, 0) * rng.random(shape)
+    return np.where(boxed & ((states < low) | (states > high) | (rng.random(shape) < 0.5)), even, states)
+
+
+def _faces(system: System, rng: np.random.Generator) -> np.ndarray:
+    """Sets of populations to hold at zero, as rows of booleans."""
+    planes = np.flatnonzero(system.invariant)
+    if 2 ** len(planes) <= _MOST_FACES:
+        choices = np.array(list(itertools.product([False, True], repeat=len(planes))), dtype=bool)
+    else:
+        choices = rng.random((_MOST_FACES, len(planes))) < np.linspace(0, 1, _MOST_FACES)[:, None]
+    faces = np.zeros((len(choices), system.n), dtype=bool)
+    faces[:, planes] = choices
+    return faces
+
+
+def search(system: System, parameters: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Distinct equilibria in the domain, from many starts inside it and on its invariant planes; nearest first."""
+    count = 120 if system.n <= 10 else 30 if system.n <= 50 else 8
+    starts = [system.guess[None], np.zeros((1, system.n)), random_states(system, count, rng, (-2.5, 2.0))]
+    for face in _faces(system, rng)[1:]:
+        starts.append(np.where(face, 0.0, random_states(system, 1 if face.all() else count // 8, rng, (-2.0, 2.0))))
+    roots = newton(system, parameters, np.concatenate(starts))
+    roots = distinct(system, roots[system.inside(roots) & (np.abs(roots) < 1e5 * system.scale).all(axis=1)])
+    return roots[np.argsort(np.linalg.norm((roots - system.guess) / system.scale, axis=1), kind="stable")]

@@ -1,0 +1,61 @@
+"""A natural size for each state, so that units do not matter, even for a state that starts at zero."""
+
+import numpy as np
+
+from .system import System, linearisation
+
+_DISTANCES = 10.0 ** np.arange(-15, 15.5, 0.5)
+_PROBE_ALL_UP_TO = 16  # states; in larger models only those at zero are probed
+
+
+def _loop_gains(jacobians: np.ndarray) -> np.ndarray:
+    """J_ij*J_ji, which does not depend on the units of the states."""
+    return jacobians * np.swapaxes(jacobians, -1, -2)
+
+
+def _linear_reach(system: System, parameters: np.ndarray, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """How far each state can move before the linearisation changes by half. Infinite if it never does."""
+    gains = _loop_gains(jacobian)
+    rates = np.sqrt(np.abs(gains).max(axis=1))
+    rates = np.where(rates > 0, rates, rates.max())
+    reach, field = np.full(system.n, np.inf), system.field(parameters)
+    for i in range(system.n) if system.n <= _PROBE_ALL_UP_TO else np.flatnonzero(x == 0)[: 4 * _PROBE_ALL_UP_TO]:
+        points = np.tile(x, (len(_DISTANCES), 1))
+        points[:, i] += _DISTANCES
+        changed = ~(np.abs(_loop_gains(linearisation(field, points)[1]) - gains) <= 0.5 * np.outer(rates, rates))
+        first = int(changed.any(axis=(1, 2)).argmax())
+        if first > 0:
+            reach[i] = _DISTANCES[first]
+    return reach
+
+
+def _from_coupling(jacobian: np.ndarray, scale: np.ndarray) -> None:
+    """Give each state without a scale the size at which it weighs as much in an equation as those that have one."""
+    for _ in range(len(scale)):
+        missing = np.flatnonzero(scale == 0)
+        terms = (np.abs(jacobian) * scale).max(axis=1)
+        balances = terms[:, None] / np.abs(jacobian[:, missing])
+        sizes = np.where(balances > 0, balances, np.inf).min(axis=0, initial=np.inf)
+        if not np.isfinite(sizes).any():
+            return
+        scale[missing] = np.where(np.isfinite(sizes), sizes, 0.0)
+
+
+def calibrate(system: System, parameters: np.ndarray, x: np.ndarray) -> None:
+    """Set `system.scale` from the state x: its own size, unless it is near zero by the equations' own measure."""
+    scale = np.abs(x)
+    _, jacobians, sensitivities = linearisation(system.field(parameters, system.axes), x[None])
+    with np.errstate(all="ignore"):
+        if np.isfinite(jacobians).all() and np.isfinite(sensitivities).all():
+            widths = np.array([axis.width for axis in system.axes] or [0.0])
+            try:
+                response = np.abs(np.linalg.solve(jacobians[0], sensitivities[:, 0].T) * widths).max(axis=1)
+            except np.linalg.LinAlgError:
+                response = np.zeros(system.n)
+            reach = 0.1 * _linear_reach(system, parameters, x, jacobians[0])
+            natural = np.where(response > 1e-9 * np.where(np.isfinite(reach), reach, 0), np.minimum(reach, response), reach)
+            scale = np.where(np.isfinite(natural) & (scale < 0.01 * natural), natural, scale)
+            _from_coupling(jacobians[0], scale)
+    scale = np.where(scale > 0, scale, np.abs(system.guess))
+    known = scale[scale > 0]
+    system.scale = np.where(scale > 0, scale, np.median(known) if len(known) else 1.0)

@@ -1,0 +1,74 @@
+"""Reading conservation laws and invariant planes from the equations, by trying them at seeded random points."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+Evaluate = Callable[[np.ndarray], np.ndarray]  # states (n, count) to derivatives (n, count)
+
+_PLANE_TRIALS = 8
+_RANK_GAP = 1e-10
+
+
+def trial_states(typical: np.ndarray, count: int, decades: float) -> np.ndarray:
+    """States (n, count) spread about a typical one, keeping its signs."""
+    spread = np.random.default_rng(1).uniform(-decades, decades, (len(typical), count))
+    return np.where(typical == 0, 0.3, typical)[:, None] * 10**spread
+
+
+def invariant_planes(rhs: Evaluate, typical: np.ndarray) -> np.ndarray:
+    """For each state, whether its derivative vanishes wherever it does."""
+    n = len(typical)
+    trials = trial_states(typical, _PLANE_TRIALS, 0.3) * np.geomspace(0.1, 10, _PLANE_TRIALS)
+    points = np.broadcast_to(trials[:, None, None, :], (n, 3, n, _PLANE_TRIALS)).copy()
+    own = np.arange(n)
+    points[own, 1, own], points[own, 2, own] = 0.0, 1e-300
+    away, on, beside = np.abs(rhs(points.reshape(n, -1))).reshape(points.shape)[own, :, own].transpose(1, 0, 2)
+    # x*log(x) is undefined on its plane, so its limit decides.
+    vanishes = (on == 0) | (np.isnan(on) & (beside <= 1e-100 * away))
+    informative = np.isfinite(away) & (away > 0)
+    return (vanishes | ~np.isfinite(away)).all(axis=1) & informative.any(axis=1)
+
+
+def _simplified(coefficient: float) -> float:
+    simple = float(Fraction(coefficient).limit_denominator(100))
+    return simple if abs(simple - coefficient) < 1e-10 * abs(coefficient) else coefficient
+
+
+def _echelon(laws: np.ndarray, preference: np.ndarray) -> dict[int, np.ndarray]:
+    """Combine laws so that each has a state of its own, with coefficient 1."""
+    owners: list[int] = []
+    for row in range(len(laws)):
+        usable = np.abs(laws[row]) > 1e-6 * np.abs(laws[row]).max()
+        owner = int(preference[usable[preference]][0])
+        laws[row] /= laws[row, owner]
+        others = np.arange(len(laws)) != row
+        laws[others] -= np.outer(laws[others, owner], laws[row])
+        owners.append(owner)
+    return dict(zip(owners, np.where(np.abs(laws) < 1e-10, 0.0, laws)))
+
+
+def conservation_laws(rhs: Evaluate, typical: np.ndarray, preference: np.ndarray) -> dict[int, np.ndarray]:
+    """Vectors c with c.f = 0 everywhere, each under the state that it can eliminate: the first in `preference`."""
+    n = len(typical)
+    near = rhs(trial_states(typical, 2 * n + 12, 0.3))
+    near = near[:, np.isfinite(near).all(axis=0)]
+    if near.shape[1] <= n:
+        return {}
+    size = np.median(np.abs(near), axis=1)
+    size[size == 0] = 1.0
+    scaled = near / size[:, None]
+    left, singular, _ = np.linalg.svd(scaled / (np.abs(scaled).max(axis=0) + 1e-300), full_matrices=False)
+    null = singular <= _RANK_GAP * singular[0]
+    if not null.any():
+        return {}
+    # One huge term in two equations can pass for a law nearby, but not at every magnitude.
+    far = rhs(trial_states(typical, 60, 1.0) * np.geomspace(1e-12, 1e4, 60))
+    far = far[:, np.isfinite(far).all(axis=0)]
+    laws = {}
+    for owner, scaled_law in _echelon(left[:, null].T.copy(), preference).items():
+        law = np.array([_simplified(c) for c in scaled_law / size * size[owner]])
+        if (np.abs(law @ far) <= 1e-7 * (np.abs(law) @ np.abs(far)) + 1e-13 * size[owner]).all():
+            laws[owner] = law
+    return laws

@@ -1,0 +1,174 @@
+"""Branches of equilibria and of cycles, as arrays."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import unknown_name
+from ..model.model import Model
+from .base import End, Table, with_user_columns
+from .hdf5 import Tree
+from .orbit import STABILITY, Cycle, cycle_stability, cycles_from_tree, cycles_to_tree
+from .point import Point
+
+_COLUMNS = ("branch", "kind", "stability", "period")
+
+
+def ends_to_text(ends: list[End]) -> str:
+    return json.dumps([end._asdict() for end in ends])
+
+
+def ends_from_text(text: str) -> list[End]:
+    return [End(**end) for end in json.loads(text)]
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Solutions in order along a branch, of `kind` "equilibrium" or "cycle".
+
+    `branch[name]` is an array with one entry per solution, for the varied parameter, a state, a quantity, "period"
+    or "norm". On cycles a state or quantity gives its maximum; `span` gives both extremes.
+    """
+
+    model: Model
+    kind: str
+    parameter: str
+    values: np.ndarray
+    stability: np.ndarray  # of words: stable, unstable, neutral, unknown or non-smooth
+    ends: list[End]
+    states: np.ndarray | None = None  # (size, n), for equilibria
+    eigenvalues: np.ma.MaskedArray | None = None  # masked where there is no Jacobian
+    cycles: list[Cycle] = field(default_factory=list)
+
+    @classmethod
+    def of_cycles(cls, model: Model, parameter: str, values: Any, cycles: list[Cycle], ends: list[End]) -> Branch:
+        stability = np.array([cycle_stability(cycle) for cycle in cycles], dtype=str)
+        return cls(model, "cycle", parameter, np.array(values, dtype=float), stability, ends, cycles=cycles)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @property
+    def stable(self) -> np.ndarray:
+        """True where the solution is known to be stable."""
+        return self.stability == "stable"
+
+    @cached_property
+    def period(self) -> np.ndarray:
+        return np.array([cycle.period for cycle in self.cycles])
+
+    @property
+    def min(self) -> dict[str, np.ndarray]:
+        return {name: self.span(name)[0] for name in self.model.states}
+
+    @property
+    def max(self) -> dict[str, np.ndarray]:
+        return {name: self.span(name)[1] for name in self.model.states}
+
+    def names(self) -> list[str]:
+        """What can be asked for by name. The model's own names come first, and win."""
+        own = [self.parameter, *self.model.states, *self.model.quantities, *self.model.definitions]
+        return [*own, "norm", "period"] if self.kind == "cycle" else [*own, "norm"]
+
+    def span(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The least and greatest value of something on each solution."""
+        if name not in self.names():
+            raise unknown_name("name", name, self.names())
+        if name == self.parameter:
+            return self.values, self.values
+        if self.states is not None:
+            values = self._on_states(name, self.states, self.values)
+            return values, values
+        if name in self.model.states:
+            column = self.model.states.index(name)
+            spans = [cycle.extremes[:, column] for cycle in self.cycles]
+        else:
+            spans = [self._over_cycle(name, cycle, value) for cycle, value in zip(self.cycles, self.values)]
+        least, greatest = np.array(spans).reshape(-1, 2).T
+        return least, greatest
+
+    def _on_states(self, name: str, states: np.ndarray, values: Any) -> np.ndarray:
+        if name in self.model.states:
+            return states[:, self.model.states.index(name)]
+        if name not in self.model.structure.named:
+            return np.linalg.norm(states, axis=1)
+        found = self.model.evaluate(name, **dict(zip(self.model.states, states.T)), **{self.parameter: values})
+        return found if np.isfinite(found).all() else np.ma.masked_invalid(found)
+
+    def _over_cycle(self, name: str, cycle: Cycle, value: float) -> tuple[float, float]:
+        if name in self.model.structure.named:
+            nodes = np.arange(len(cycle.nodes))
+            times = np.interp(np.arange(0, nodes[-1], 0.125), nodes, cycle.times)
+            along = self._on_states(name, cycle.at(times).T, value)
+            return along.min(), along.max()
+        if name == "period":
+            return cycle.period, cycle.period
+        roots = cycle.abscissae[1:]
+        weights = np.linalg.solve(np.vander(roots, increasing=True).T, 1 / np.arange(1, len(roots) + 1))
+        squares = (cycle.values[:-1] ** 2).sum(axis=1).reshape(len(cycle.durations), -1)[:, 1:]
+        norm = float(np.sqrt(cycle.durations @ squares @ weights / cycle.period))
+        return norm, norm
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.span(name)[1]
+
+    def point(self, index: int) -> Point:
+        """One solution, as a point that `follow` and `diagram` can restart from."""
+        parameters = dict(self.model.parameters) | {self.parameter: float(self.values[index])}
+        stable = {"stable": True, "unstable": False}.get(str(self.stability[index]))
+        if self.states is None or self.eigenvalues is None:
+            return Point(self.model, "UZ", "UZ", parameters, 0.0, cycle=self.cycles[index], stable=stable)
+        state = dict(zip(self.model.states, self.states[index].tolist()))
+        eigenvalues = None if self.stability[index] == "non-smooth" else self.eigenvalues.data[index]
+        return Point(self.model, "UZ", "UZ", parameters, 0.0, state, eigenvalues, stable=stable)
+
+    def table(self) -> Table:
+        """One row per solution."""
+        own: Table = {"stability": self.stability.tolist()}
+        named = {self.parameter: self.values.tolist()}
+        if self.kind == "equilibrium":
+            named |= {name: self[name].tolist() for name in self.model.states}
+        else:
+            own["period"] = self.period.tolist()
+            for name in self.model.states:
+                named |= {f"{word}({name})": side.tolist() for word, side in zip(("min", "max"), self.span(name))}
+        return with_user_columns(own, named, _COLUMNS)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"kind": self.kind, "size": self.size, "ends": [end._asdict() for end in self.ends]}
+
+    def to_tree(self) -> Tree:
+        tree: Tree = {"kind": self.kind, "ends": ends_to_text(self.ends), "parameter": self.values}
+        if self.eigenvalues is None:
+            return tree | (cycles_to_tree(self.cycles) if self.cycles else {})
+        codes = np.array([STABILITY.index(word) for word in self.stability], np.int8)
+        return tree | {"stability": codes, "states": self.states, "eigenvalues": self.eigenvalues.filled(0)}
+
+    @classmethod
+    def of_equilibria(
+        cls, model: Model, parameter: str, values: Any, stability: Any, states: Any, eigenvalues: Any, ends: list[End]
+    ) -> Branch:
+        words, spectra = np.array(stability, dtype=str), np.array(eigenvalues, dtype=complex)
+        masked = np.ma.masked_array(spectra, np.broadcast_to((words == "non-smooth")[:, None], spectra.shape))
+        states = np.array(states, dtype=float).reshape(len(values), len(model.states))
+        return cls(model, "equilibrium", parameter, np.array(values, dtype=float), words, ends, states, masked)
+
+    @classmethod
+    def from_tree(cls, model: Model, parameter: str, tree: Tree) -> Branch:
+        values, ends = tree["parameter"], ends_from_text(tree["ends"])
+        if tree["kind"] == "cycle":
+            return cls.of_cycles(model, parameter, values, cycles_from_tree(model.states, tree) if len(values) else [], ends)
+        words = [STABILITY[code] for code in tree["stability"]]
+        return cls.of_equilibria(model, parameter, values, words, tree["states"], tree["eigenvalues"], ends)
+
+    def __repr__(self) -> str:
+        return f"<Branch of {self.size} ({self.kind}), ends: {', '.join(end.reason for end in self.ends)}>"

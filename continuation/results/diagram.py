@@ -1,0 +1,80 @@
+"""A one-parameter diagram."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..model.model import Model
+from .base import Result, Table, table_from_rows
+from .branch import Branch
+from .hdf5 import Tree
+from .point import POINT_COLUMNS, Point, point_summary, select
+
+
+@dataclass(eq=False, repr=False)
+class Diagram(Result):
+    """The branches and special points over a range of one parameter."""
+
+    model: Model
+    settings: dict[str, Any]
+    warnings: list[str]
+    branches: list[Branch]
+    _points: list[Point]
+
+    @property
+    def parameter(self) -> str:
+        return str(next(iter(self.settings["vary"])))
+
+    @property
+    def range(self) -> tuple[float, float]:
+        low, high = self.settings["vary"][self.parameter]
+        return low, high
+
+    def points(self, *kinds: str) -> list[Point]:
+        """The special points of these kinds or labels; all of them if none is given."""
+        return select(self._points, kinds)
+
+    def reasons(self) -> set[str]:
+        return {end.reason for branch in self.branches for end in branch.ends}
+
+    def title(self) -> str:
+        return f"{self.model.name}: {self.parameter} from {self.range[0]:g} to {self.range[1]:g}"
+
+    def summary(self) -> list[list[list[str]]]:
+        rows = [["branch", "kind", "size", "end", ""]]
+        for number, branch in enumerate(self.branches):
+            kind = "non-smooth" if branch.size and (branch.stability == "non-smooth").all() else branch.kind
+            lead = [str(number), kind, str(branch.size)]
+            for end in dict.fromkeys(branch.ends):
+                rows.append([*lead, *end])
+                lead = [""] * 3
+        return [point_summary(self._points, [self.parameter]), rows]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "points": [point.to_dict() for point in self._points],
+            "branches": [branch.to_dict() for branch in self.branches],
+            "warnings": self.warnings,
+        }
+
+    def tables(self) -> dict[str, Table]:
+        solutions, ends = [], []
+        for number, branch in enumerate(self.branches):
+            lead, columns = {"branch": number, "kind": branch.kind}, branch.table()
+            solutions += [lead | dict(zip(columns, values)) for values in zip(*columns.values())]
+            ends += [lead | end._asdict() for end in branch.ends]
+        points = table_from_rows([point.row([self.parameter]) for point in self._points], POINT_COLUMNS)
+        return {"points": points, "branches": table_from_rows(solutions), "ends": table_from_rows(ends)}
+
+    def to_tree(self) -> Tree:
+        return {
+            "branches": [branch.to_tree() for branch in self.branches],
+            "points": [point.to_tree() for point in self._points],
+        }
+
+    @classmethod
+    def from_tree(cls, model: Model, settings: dict[str, Any], warnings: list[str], tree: Tree) -> Diagram:
+        (parameter,) = settings["vary"]
+        branches = [Branch.from_tree(model, parameter, branch) for branch in tree["branches"]]
+        return cls(model, settings, warnings, branches, [Point.from_tree(model, point) for point in tree["points"]])

@@ -1,0 +1,141 @@
+"""Solutions in time, as piecewise polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import unknown_name
+from .hdf5 import Tree
+
+
+def from_chart(nodes: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """States (..., n) from stored values: sign*exp(value) where the sign is not 0."""
+    if not signs.any():
+        return nodes
+    return np.where(signs != 0, signs * np.exp(np.minimum(nodes, 700.0)), nodes)
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """N polynomials of degree m, one after another from time 0.
+
+    `nodes` (N*(m + 1) + 1, n) holds each one's values at the `abscissae` of its interval, then the very last value.
+    A state whose entry in `signs` is not 0 is stored as log|x|.
+    """
+
+    states: tuple[str, ...]
+    durations: np.ndarray
+    nodes: np.ndarray
+    abscissae: np.ndarray
+    signs: np.ndarray
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        return np.concatenate([[0.0], np.cumsum(self.durations)])
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times of the nodes, which crowd where the solution moves fast."""
+        inner = self.edges[:-1, None] + self.durations[:, None] * self.abscissae
+        return np.append(inner, self.edges[-1])
+
+    @property
+    def values(self) -> np.ndarray:
+        """The states at `times`, shape (len(times), n)."""
+        return from_chart(self.nodes, self.signs)
+
+    def __getitem__(self, state: str) -> np.ndarray:
+        """One state at `times`."""
+        if state not in self.states:
+            raise unknown_name("state", state, self.states)
+        return self.values[:, self.states.index(state)]
+
+    def at(self, t: Any) -> np.ndarray:
+        """The states at a time or an array of times, shape (n,) + shape(t)."""
+        times, size = np.asarray(t, dtype=float), len(self.abscissae)
+        interval = np.clip(np.searchsorted(self.edges, times, side="right") - 1, 0, len(self.durations) - 1)
+        local = 2 * np.clip((times - self.edges[interval]) / self.durations[interval], 0, 1) - 1
+        basis = local[..., None] ** np.arange(size) @ np.linalg.inv(np.vander(2 * self.abscissae - 1, increasing=True))
+        pieces = self.nodes[:-1].reshape(-1, size, len(self.states))[interval]
+        first = pieces[..., :1, :]
+        stored = first[..., 0, :] + np.einsum("...k,...kn->...n", basis, pieces - first)
+        return np.moveaxis(from_chart(stored, self.signs), -1, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle(Piecewise):
+    """A periodic orbit. `cycle(t)` gives the states at any time, shape (n,) + shape(t).
+
+    `multipliers` starts with the trivial 1; it is empty, and `stable` is None, where they failed their check.
+    """
+
+    extremes: np.ndarray  # (2, n)
+    multipliers: np.ndarray
+    stable: bool | None
+
+    @property
+    def period(self) -> float:
+        return float(self.durations.sum())
+
+    @property
+    def min(self) -> dict[str, float]:
+        return dict(zip(self.states, self.extremes[0].tolist()))
+
+    @property
+    def max(self) -> dict[str, float]:
+        return dict(zip(self.states, self.extremes[1].tolist()))
+
+    def __call__(self, t: Any) -> np.ndarray:
+        return self.at(np.mod(t, self.period))
+
+    def __repr__(self) -> str:
+        return f"<Cycle of period {self.period:.9g}, {stability_word(self.stable)}>"
+
+
+def stability_word(stable: bool | None) -> str:
+    return "unknown" if stable is None else "stable" if stable else "unstable"
+
+
+STABILITY = ("unstable", "stable", "neutral", "unknown", "non-smooth")  # stored as the index
+
+
+def cycle_stability(cycle: Cycle) -> str:
+    return "neutral" if cycle.stable is None and len(cycle.multipliers) else stability_word(cycle.stable)
+
+
+def cycles_to_tree(cycles: Sequence[Cycle]) -> Tree:
+    """Cycles with their meshes laid end to end."""
+    multipliers = np.zeros((len(cycles), max(len(cycle.multipliers) for cycle in cycles)), complex)
+    for row, cycle in zip(multipliers, cycles):
+        row[: len(cycle.multipliers)] = cycle.multipliers
+    return {
+        "period": np.array([cycle.period for cycle in cycles]),
+        "min": np.array([cycle.extremes[0] for cycle in cycles]),
+        "max": np.array([cycle.extremes[1] for cycle in cycles]),
+        "stability": np.array([STABILITY.index(cycle_stability(cycle)) for cycle in cycles], np.int8),
+        "multipliers": multipliers,
+        "signs": np.array([cycle.signs for cycle in cycles], np.int8),
+        "abscissae": cycles[0].abscissae,
+        "intervals": np.array([len(cycle.durations) for cycle in cycles]),
+        "durations": np.concatenate([cycle.durations for cycle in cycles]),
+        "nodes": np.concatenate([cycle.nodes for cycle in cycles]),
+    }
+
+
+def cycles_from_tree(states: tuple[str, ...], tree: Tree) -> list[Cycle]:
+    counts, abscissae = tree["intervals"], tree["abscissae"]
+    rows = counts * len(abscissae) + 1
+    if tree["nodes"].shape != (rows.sum(), len(states)) or len(tree["durations"]) != counts.sum():
+        raise ValueError("the orbits do not match their meshes")
+    durations, nodes = np.split(tree["durations"], np.cumsum(counts)), np.split(tree["nodes"], np.cumsum(rows))
+    cycles = []
+    for k, code in enumerate(tree["stability"].tolist()):
+        multipliers = tree["multipliers"][k, : 0 if STABILITY[code] == "unknown" else None]
+        extremes, stable = np.array([tree["min"][k], tree["max"][k]]), bool(code) if code < 2 else None
+        cycles.append(Cycle(states, durations[k], nodes[k], abscissae, tree["signs"][k], extremes, multipliers, stable))
+    return cycles

@@ -1,0 +1,56 @@
+"""Whether a solution lies on a piece of branch that is already known."""
+
+from typing import Generic
+
+import numpy as np
+
+from .locate import LostError, distance, find_root
+from .problem import Problem, S, Track
+
+_NEAR_CHORD = 0.35  # of a step's length: further than a branch strays from its chord
+_SAME = 3  # times the problem's agreement
+
+
+def passes_through(problem: Problem[S], a: S, b: S, target: S) -> S | None:
+    """The solution between two neighbours that is `target`, if there is one."""
+    goal, scale = problem.signature(target)
+    first, last = ((problem.signature(sample)[0] - goal) / scale for sample in (a, b))
+    chord = last - first
+    for sample, offset in ((a, first), (b, last)):
+        if np.abs(offset).max() < _SAME * problem.agreement:
+            return sample
+    if (first @ chord) * (last @ chord) >= 0 or b.arc <= a.arc:
+        return None
+    if np.linalg.norm(first - chord * (first @ chord) / (chord @ chord)) > _NEAR_CHORD * np.linalg.norm(chord):
+        return None
+    try:
+        nearest = find_root(problem, a, b, lambda s: float((problem.signature(s)[0] - goal) / scale @ chord), 1e-9).sample
+    except LostError:
+        return None
+    return nearest if distance(problem, nearest, target) < _SAME * problem.agreement else None
+
+
+class Coverage(Generic[S]):
+    """Finished tracks of one kind, indexed so that a new seed can be checked against all of them."""
+
+    def __init__(self) -> None:
+        self._tracks: list[tuple[Problem[S], Track[S]]] = []
+        self._signatures: dict[Track[S], np.ndarray] = {}
+
+    def add(self, problem: Problem[S], track: Track[S]) -> None:
+        self._tracks.append((problem, track))
+
+    def covers(self, seed_problem: Problem[S], seed: S) -> bool:
+        goal, scale = seed_problem.signature(seed)
+        for problem, track in self._tracks:
+            if track not in self._signatures:
+                self._signatures[track] = np.array([problem.signature(sample)[0] for sample in track.samples])
+            offsets = (self._signatures[track] - goal) / scale
+            reach, lengths = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.diff(offsets, axis=0), axis=1)
+            slack = _SAME * problem.agreement
+            if reach.min() < slack:
+                return True
+            for k in np.flatnonzero(reach[:-1] + reach[1:] < (1 + _NEAR_CHORD) * lengths + slack):
+                if passes_through(problem, track.samples[k], track.samples[k + 1], seed) is not None:
+                    return True
+        return False

@@ -1,0 +1,159 @@
+"""What the loop needs to know about the thing it continues."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ..results.base import End
+
+Hold = tuple[int, float]  # an axis, and the value at which its parameter is fixed
+
+
+class Axis(NamedTuple):
+    """A free parameter and its range."""
+
+    name: str
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def scale(self, value: float) -> float:
+        """The size of a change that matters: the width, or less at the small end of a range of several decades."""
+        if self.low <= 0.0 <= self.high:
+            return self.width
+        return min(self.width, max(10 * abs(value), 1e-4 * self.width))
+
+
+@dataclass(slots=True, eq=False)
+class Sample:
+    """A converged point. `y` and the unit `tangent` end with the free parameters."""
+
+    y: np.ndarray
+    tangent: np.ndarray
+    parameters: list[float]
+    rates: list[float]  # of the parameters, per unit of scaled arclength
+    bend: float = 0.0  # the angle through which the branch turned on the way here
+    error: float = 0.0  # what Newton's method left, scaled
+    sign: float = 0.0  # of the bordered determinant, which changes at a branch point
+    log_determinant: float = 0.0
+    tests: list[float] = field(default_factory=list)  # steps stay short enough not to hide two zeros of one
+    noise: float = 0.0  # a test smaller than this has no sign
+    arc: float = 0.0  # position along its track
+
+    def reversed(self) -> Self:
+        return replace(self, tangent=-self.tangent, rates=[-rate for rate in self.rates], sign=-self.sign)
+
+
+S = TypeVar("S", bound=Sample)
+
+
+class Crossing(NamedTuple, Generic[S]):
+    """A test function that changes sign within a step."""
+
+    value: Callable[[S], float]
+    classify: Callable[[S], str | None]  # the kind of point at its zero; None if it is of no interest
+    singular: bool = False  # the corrector breaks down at the zero, so it is found by interpolation
+
+
+@dataclass(eq=False)
+class Event(Generic[S]):
+    """A located point. `error` is absolute, in the free parameters."""
+
+    kind: str
+    sample: S
+    error: float
+    limit: list[float] | None = None  # the parameters, where they are a limit that the sample only approaches
+    saddles: tuple[np.ndarray, ...] = ()
+    index: int = 0  # of its sample in the track
+
+
+@dataclass(eq=False)
+class Track(Generic[S]):
+    """A branch as followed in one direction from its start."""
+
+    samples: list[S]
+    events: list[Event[S]] = field(default_factory=list)
+    end: End = End("interrupted", "stopped by the user")
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, event: Event[S]) -> None:
+        if event.sample is not self.samples[-1]:
+            self.samples.append(event.sample)
+        event.index = len(self.samples) - 1
+        self.events.append(event)
+
+
+class Problem(ABC, Generic[S]):
+    """A curve of solutions. Everything about its equations and their linear algebra stays behind these methods."""
+
+    axes: Sequence[Axis]
+    has_corners = False  # whether the curve may turn abruptly
+    agreement = 1e-7  # scaled distance below which two solutions are the same
+
+    @abstractmethod
+    def advance(self, sample: S, ds: float, hold: Hold | None = None, exact: bool = False) -> S | None:
+        """The solution a signed arclength further on, or None. `exact` asks for full accuracy on the same mesh."""
+
+    @abstractmethod
+    def longest_step(self, sample: S) -> float:
+        """A bound on the next step."""
+
+    @abstractmethod
+    def crossings(self, a: S, b: S) -> list[Crossing[S]]:
+        """The test functions that change sign between two neighbours."""
+
+    @abstractmethod
+    def signature(self, sample: S) -> tuple[np.ndarray, np.ndarray]:
+        """A few numbers that identify the solution whatever its mesh and phase, and their scales."""
+
+    def margins(self, sample: S) -> Sequence[float]:
+        """Scaled distances from the domain's bounds, negative outside."""
+        return ()
+
+    def describe_margin(self, index: int) -> str:
+        return "leaves the domain"
+
+    def blend(self, samples: Sequence[S], weights: np.ndarray) -> S | None:
+        """A weighted sum of close neighbours, analysed but not corrected. Needed only for singular crossings."""
+        return None
+
+    def refine(self, sample: S) -> S | None:
+        """The same solution computed again, more finely if there is a mesh."""
+        aside = self.advance(sample, 1e-7, exact=True)
+        return aside and self.advance(aside, -1e-7, exact=True)
+
+    def ends_at(self, event: Event[S]) -> End | None:
+        """An end, if the branch stops at this event."""
+        return None
+
+    def ending(self, track: Track[S]) -> End | None:
+        """An end, if the track has reached one of the problem's own. May add a last event."""
+        return None
+
+    def stalled(self, track: Track[S]) -> End | None:
+        """A better reason than failure, if there is one, why no further step converges."""
+        return None
+
+    def where(self, sample: Sample) -> str:
+        return ", ".join(f"{axis.name} = {value:.9g}" for axis, value in zip(self.axes, sample.parameters))
+
+
+def changes_sign(a: float, b: float, noise: float = 0.0) -> bool:
+    return a * b < 0.0 and max(abs(a), abs(b)) > noise
+
+
+def determinant_crossing(a: S, b: S, classify: Callable[[S], str | None]) -> Crossing[S]:
+    reference = max(a.log_determinant, b.log_determinant)
+
+    def value(sample: Any) -> float:
+        return sample.sign * float(np.exp(min(sample.log_determinant - reference, 300.0)))
+
+    return Crossing(value, classify, singular=True)
