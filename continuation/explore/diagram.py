@@ -80,7 +80,7 @@ def diagram(
     search: also look for branches that do not connect to the start.
     progress: True to print progress to stderr, or a function that takes each message.
     max_steps, max_period, max_doublings, max_branches: limits per direction, on a cycle's period, on the depth of a
-        cascade, and on the branches of each kind. A branch that meets one ends as `limit`.
+        cascade, and on the branches of each kind (and so on the work spent on side branches). A branch that meets one ends as `limit`.
 
     Ctrl-C returns what is finished, with the open ends marked `interrupted`.
     """

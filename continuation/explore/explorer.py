@@ -10,7 +10,7 @@ import numpy as np
 from ..problems import cycle_starts, roots
 from ..problems.attractors import fate
 from ..problems.cycle_starts import Seed
-from ..problems.cycles import CycleProblem
+from ..problems.cycles import CycleProblem, distance_to_multiplier
 from ..problems.equilibria import Equilibrium
 from ..problems.orbits import Orbit
 from ..problems.scaling import calibrate
@@ -27,6 +27,8 @@ from .starting import first_equilibrium, search_values, seed_at, trial_starts, w
 _BEND = {"equilibrium": 0.12, "cycle": 0.22}
 _SEARCH_VALUES = 11
 _PATIENCE = 4
+_BRANCH_EFFORT = 6000  # mesh intervals solved along a typical branch
+_LATER = 0.34  # added to the rank for each earlier branching point on the same branch
 _ASIDE = 1.0  # the rank of a branch that is born unstable; the search for stable cycles comes before those
 
 
@@ -39,6 +41,7 @@ class Explorer:
         self.may_switch: Callable[[Special], bool] = lambda _: True
         self._coverage: dict[str, Coverage[Any]] = {"equilibrium": Coverage(), "cycle": Coverage()}
         self._queue: list[tuple[float, int, Special]] = []
+        self._effort_before = system.effort
         self._order = itertools.count()
         self._known_roots: dict[float, np.ndarray] = {}
         self.template = self.cycle_problem(np.zeros(system.n, np.int8))
@@ -71,12 +74,16 @@ class Explorer:
     def _at(self, value: float) -> np.ndarray:
         return with_value(self.system, self.fixed, self.axis, value)
 
-    def _is_full(self, kind: str) -> bool:
-        """Whether the limit on branches of this kind is reached. The first refusal is recorded as a branch."""
-        mine = [branch for branch in self.ledger.branches if branch.kind == kind]
-        if sum(bool(branch.legs) for branch in mine) < self.options.max_branches:
+    def _is_full(self, kind: str, extra_effort: int | None = None) -> bool:
+        """Whether the limit on branches of this kind is reached. The first refusal is recorded as a branch.
+
+        Chaos offers side branches without end, each dearer than the last, so those also share a budget of work.
+        """
+        mine, most = [branch for branch in self.ledger.branches if branch.kind == kind], self.options.max_branches
+        affordable = extra_effort is None or self.system.effort - self._effort_before + extra_effort <= most * _BRANCH_EFFORT
+        if sum(bool(branch.legs) for branch in mine) < most and affordable:
             return False
-        message = f"more than {self.options.max_branches} {kind} branches; raise max_branches (--max-branches) for the rest"
+        message = f"further {kind} branches were left out; raise max_branches (--max-branches) above {most} for more"
         if all(branch.refusal != ("limit", message) for branch in mine):
             self.ledger.begin(Traced(kind, refusal=End("limit", message)))
         return True
@@ -86,12 +93,13 @@ class Explorer:
         if seed is not None:
             self.add_seed(*seed)
 
-    def add_seed(self, problem: Any, sample: Equilibrium | Orbit, doublings: int = 0) -> None:
+    def add_seed(self, problem: Any, sample: Equilibrium | Orbit) -> None:
         """Trace the branch through a solution in both directions, unless it is known or outside the window."""
         kind = "cycle" if isinstance(sample, Orbit) else "equilibrium"
         if self._is_outside(problem, sample) or self._coverage[kind].covers(problem, sample) or self._is_full(kind):
             return
-        branch = self.ledger.begin(Traced(kind, doublings=doublings))
+        rank = _LATER if any(branch.kind == kind and branch.legs for branch in self.ledger.branches) else 0.0
+        branch = self.ledger.begin(Traced(kind, rank=rank))
         self._trace_legs(branch, [(problem, sample), (problem, sample.reversed())])
 
     def _is_outside(self, problem: Any, sample: Equilibrium | Orbit) -> bool:
@@ -99,6 +107,7 @@ class Explorer:
 
     def _trace_legs(self, branch: Traced, seeds: Sequence[tuple[Any, Any]]) -> None:
         report(f"branch {len(self.ledger.branches) - 1} ({branch.kind}), from {seeds[0][0].where(seeds[0][1])}")
+        effort = self.system.effort
         for problem, sample in seeds:
             leg = Leg(problem, Track([sample]))
             branch.legs.append(leg)
@@ -111,6 +120,7 @@ class Explorer:
             self._coverage[branch.kind].add(problem, leg.track)
             if leg.track.end.reason == "closed":
                 break
+        branch.effort = self.system.effort - effort
         if branch.kind == "cycle":
             for leg in branch.legs:
                 self._close_cycle_leg(branch, leg)
@@ -135,7 +145,7 @@ class Explorer:
         if special.kind in ("BP", "H"):
             return -1.0 if special.kind == "BP" else 0.0
         earlier = sum(known.owner is special.owner for known in self.ledger.of_kind("PD", "BPC")) - 1
-        return special.owner.rank + (0.01 if special.event.sample.tests[0] < 1e-3 else _ASIDE) + 0.34 * earlier
+        return special.owner.rank + (0.01 if special.event.sample.tests[0] < 1e-3 else _ASIDE) + _LATER * earlier
 
     def work_through(self, below: float = np.inf) -> None:
         """Switch at the waiting points of rank below a bound, and at those that this turns up."""
@@ -147,7 +157,7 @@ class Explorer:
             if special.kind == "BP":
                 for problem, sample in special.problem.branches_from(special.event.sample):
                     self.add_seed(problem, sample)
-            elif not self._is_full("cycle"):
+            elif not self._is_full("cycle", 2 * special.owner.effort if rank >= _LATER else None):
                 self._switch_to_cycles(special, rank)
 
     def _switch_to_cycles(self, special: Special, rank: float) -> None:
@@ -160,7 +170,9 @@ class Explorer:
         seeds = self._cycle_seeds(special)
         inside = [seed for seed in seeds if not self._is_outside(*seed)]
         if not seeds:
-            branch.refusal = End("failed", f"no cycle could be started from {special.label}")
+            message = f"no cycle could be started from {special.label}"
+            sensitive = special.kind == "PD" and distance_to_multiplier(special.event.sample, np.pi) > 1e-5
+            branch.refusal = End("limit", f"{message}; lower tol (--tol)") if sensitive else End("failed", message)
             self.ledger.begin(branch)
         elif inside:
             self._trace_legs(self.ledger.begin(branch), inside)

@@ -51,6 +51,7 @@ class Traced:
     origin: Special | None = None
     doublings: int = 0
     rank: float = 0.0  # how far down the order of interest it stands
+    effort: int = 0
     refusal: End | None = None  # why it was not traced at all
 
 

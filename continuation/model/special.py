@@ -13,7 +13,7 @@ def exprel(x: float, order: int) -> float:
     """The derivative of this order of (exp(x) - 1)/x, which is the integral of t^order exp(x t) over [0, 1]."""
     if order == 0:
         return np.expm1(x) / x if x != 0.0 else 1.0
-    if abs(x) < _SERIES_BELOW:
+    if abs(x) < (_SERIES_BELOW if order > 1 else 0.02):  # the first derivative is on the solver's hot path
         term, total = 1.0, 0.0
         for k in range(_SERIES_TERMS):
             total += term / (k + order + 1)

@@ -9,23 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .collocation import Blocks
-from .dense import (
-    copy,
-    dot,
-    equilibrated_factor,
-    equilibrated_solve,
-    fill,
-    make_reflector,
-    reflect,
-    reflect_rows,
-    subtract_multiple,
-)
+from .collocation import Blocks, contract, expand
+from .dense import equilibrated_factor, equilibrated_solve, make_reflector, reflect, reflect_rows
+from .simd import copy, dot, fill, subtract_multiple
 from .jit import helper, inlined
 
 
 class Bordered(NamedTuple):
     borders: np.ndarray  # (q, len(y)): coefficients on the unscaled unknowns
+    shares: np.ndarray  # (q, N, n + q): the borders' coefficients on each interval's inputs
+    offsets: np.ndarray  # (N, 1): what the inner nodes add to one border
+    inputs: np.ndarray  # (N, n + q): the solution, interval by interval
     panels: np.ndarray  # (N + 1, 2n + q, 3n + q)
     reflectors: np.ndarray  # (N, n, 2n)
     sides: np.ndarray  # (N + 1, 2n + q): right-hand sides, in the panels' row order
@@ -38,7 +32,8 @@ class Bordered(NamedTuple):
 def allocate(intervals: int, n: int, q: int, unknowns: int) -> Bordered:
     rows, columns = 2 * n + q, 3 * n + q
     return Bordered(
-        np.empty((q, unknowns)), np.empty((intervals + 1, rows, columns)), np.empty((intervals, n, 2 * n)),
+        np.empty((q, unknowns)), np.empty((q, intervals, n + q)), np.empty((intervals, 1)), np.empty((intervals, n + q)),
+        np.empty((intervals + 1, rows, columns)), np.empty((intervals, n, 2 * n)),
         np.empty((intervals + 1, rows)), np.empty((rows, rows)), np.empty(rows, np.intp), np.empty(rows),
         np.empty(columns),
     )  # fmt: skip
@@ -47,7 +42,7 @@ def allocate(intervals: int, n: int, q: int, unknowns: int) -> Bordered:
 @helper
 def _add_interval(j: int, blocks: Blocks, scale: np.ndarray, system: Bordered) -> None:
     """Write interval j's continuity rows into its panel, and its share of the borders."""
-    n, panel, ends, condensed = len(scale), system.panels[j], blocks.maps[j], system.scratch
+    n, panel, ends = len(scale), system.panels[j], blocks.maps[j]
     m, q = blocks.inner.shape[1] // n, len(system.borders)
     for i in range(n):
         row = panel[n + i]
@@ -58,15 +53,10 @@ def _add_interval(j: int, blocks: Blocks, scale: np.ndarray, system: Bordered) -
         for c in range(q):
             row[3 * n + c] = -ends[i, n + c]
     for b in range(q):
-        border, row = system.borders[b, j * (m + 1) * n :], panel[2 * n + b]
-        fill(condensed, 0.0, 0, n + q)
         for i in range(n):
-            condensed[i] += border[i] * scale[i]
-            for node in range(m):
-                coefficient = border[(node + 1) * n + i] * scale[i]
-                subtract_multiple(condensed, -coefficient, blocks.response[j, i * m + node], 0, n + q)
-        subtract_multiple(row, -1.0, condensed, 0, n)
-        subtract_multiple(row[2 * n :], -1.0, condensed, n, n + q)
+            panel[2 * n + b, i] += system.shares[b, j, i] + system.borders[b, j * (m + 1) * n + i] * scale[i]
+        for c in range(q):
+            panel[2 * n + b, 3 * n + c] += system.shares[b, j, n + c]
 
 
 @helper
@@ -131,60 +121,48 @@ def factor(blocks: Blocks, boundary: np.ndarray, scale: np.ndarray, system: Bord
     Returns the sign and logarithm of the determinant, in an order that makes both independent of the mesh.
     """
     n, intervals, q = len(scale), len(blocks.maps), len(system.borders)
-    sign, logarithm = 1.0, 0.0
+    product, logarithm = 1.0, 0.0
     _first_panel(system, n, intervals)
+    for b in range(q):
+        contract(system.borders[b], scale, blocks.response, blocks.scratch, system.shares[b])
     for j in range(intervals):
         _add_interval(j, blocks, scale, system)
-        determinant = _eliminate(system.panels[j], system.reflectors[j], system.scratch)
-        sign, logarithm = sign * np.sign(determinant), logarithm + np.log(abs(determinant))
+        product *= _eliminate(system.panels[j], system.reflectors[j], system.scratch)
+        if not 1e-100 < abs(product) < 1e100:
+            product, logarithm = np.sign(product), logarithm + np.log(abs(product))
         for i in range(n):
             _carry(system.panels[j, n + i], system.panels[j + 1, i], n)
         for r in range(2 * n, 2 * n + q):
             _carry(system.panels[j, r], system.panels[j + 1, r], n)
     _last_system(system, boundary, scale)
     last_sign, last_logarithm = equilibrated_factor(system.last, system.pivots, system.row_scale)
-    return sign * last_sign, logarithm + last_logarithm
+    return np.sign(product) * last_sign, logarithm + np.log(abs(product)) + last_logarithm
 
 
 @helper
-def _sweep_forward(blocks: Blocks, scale: np.ndarray, system: Bordered) -> None:
-    n, q, sides = len(scale), len(system.borders), system.sides
-    m = blocks.inner.shape[1] // n
-    for j in range(len(blocks.gap)):
+def _sweep_forward(gaps: np.ndarray, system: Bordered) -> None:
+    (intervals, n), sides = gaps.shape, system.sides
+    for j in range(intervals):
         side = sides[j]
-        copy(side, n, blocks.gap[j], 0, n)
+        copy(side, n, gaps[j], 0, n)
         for c in range(n):
             reflect(system.reflectors[j, c], c, side)
         copy(sides[j + 1], 0, side, n, n)
-        for b in range(q):
-            border, total = system.borders[b, (j * (m + 1) + 1) * n :], side[2 * n + b]
-            for i in range(n):
-                for node in range(m):
-                    total -= border[node * n + i] * scale[i] * blocks.inner[j, i * m + node]
-            sides[j + 1, 2 * n + b] = total - dot(system.panels[j, 2 * n + b], side, 0, n)
+        for r in range(2 * n, len(side)):
+            sides[j + 1, r] = side[r] - dot(system.panels[j, r], side, 0, n)
 
 
 @helper
-def _sweep_back(blocks: Blocks, scale: np.ndarray, system: Bordered, update: np.ndarray) -> None:
-    n, q, intervals, z = len(scale), len(system.borders), len(blocks.gap), system.scratch
-    m, last = blocks.inner.shape[1] // n, system.sides[-1]
-    copy(z, n, last, 0, 2 * n + q)
-    for i in range(n):
-        update[intervals * (m + 1) * n + i] = last[i] * scale[i]
-    for j in range(intervals - 1, -1, -1):
-        panel, first = system.panels[j], j * (m + 1) * n
+def _sweep_back(system: Bordered, n: int) -> None:
+    q, z = len(system.borders), system.scratch
+    copy(z, n, system.sides[-1], 0, 2 * n + q)
+    for j in range(len(system.inputs) - 1, -1, -1):
+        panel, inputs = system.panels[j], system.inputs[j]
         for i in range(n - 1, -1, -1):
-            z[i] = (system.sides[j, i] - dot(panel[i], z, i + 1, 3 * n + q)) * panel[i, i]
-        copy(z, n, z, 0, n)
-        for i in range(n):
-            update[first + i] = z[i] * scale[i]
-            for node in range(m):
-                row = blocks.response[j, i * m + node]
-                change = blocks.inner[j, i * m + node] + dot(row, z, 0, n) + dot(row, z[2 * n :], n, n + q)
-                update[first + (node + 1) * n + i] = change * scale[i]
-    first_parameter = len(update) - (q - 1)
-    fill(update, z[3 * n], first_parameter - intervals, first_parameter)
-    copy(update, first_parameter, z, 3 * n + 1, q - 1)
+            total = system.sides[j, i] - dot(panel[i], z, 2 * n, 3 * n + q) - dot(panel[i], z, n, 2 * n)
+            inputs[i] = (total - dot(panel[i], inputs, i + 1, n)) * panel[i, i]
+        copy(z, n, inputs, 0, n)
+        copy(inputs, n, z, 3 * n, q)
 
 
 @helper
@@ -193,10 +171,21 @@ def solve(blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.nd
 
     `update` is laid out like y, with each duration's entry a change in its logarithm.
     """
-    n, sides = len(scale), system.sides
+    n, q, sides, intervals = len(scale), len(system.borders), system.sides, len(blocks.gap)
     fill(sides[0], 0.0, 0, n)
-    copy(sides[0], 2 * n, conditions, n, len(system.borders))
-    _sweep_forward(blocks, scale, system)
-    copy(sides[-1], n, conditions, 0, n)
-    equilibrated_solve(system.last, system.pivots, system.row_scale, sides[-1])
-    _sweep_back(blocks, scale, system, update)
+    for b in range(q):
+        contract(system.borders[b], scale, blocks.inner, blocks.scratch, system.offsets)
+        sides[0, 2 * n + b] = conditions[n + b]
+        for j in range(intervals):
+            sides[0, 2 * n + b] -= system.offsets[j, 0]
+    _sweep_forward(blocks.gap, system)
+    last = sides[-1]
+    copy(last, n, conditions, 0, n)
+    equilibrated_solve(system.last, system.pivots, system.row_scale, last)
+    _sweep_back(system, n)
+    expand(blocks, scale, system.inputs, update)
+    first_duration = len(update) - (q - 1) - intervals
+    for i in range(n):
+        update[first_duration - n + i] = last[i] * scale[i]
+    fill(update, last[2 * n], first_duration, first_duration + intervals)
+    copy(update, first_duration + intervals, last, 2 * n + 1, q - 1)

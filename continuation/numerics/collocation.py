@@ -1,16 +1,18 @@
 """The collocation equations of each interval, and their condensation to a map between its two ends.
 
-An orbit's unknowns are one vector y: nodes (P, n) row by row, the N durations of the intervals, and the free
+An orbit's unknowns are one vector y: nodes (P, n) row by row, the N durations of the intervals, and the k free
 parameters. Inside an interval, unknowns are ordered by state and then by node, which keeps a Jacobian's band.
-Linear systems are in states divided by `scale`.
+Linear systems are in states divided by `scale`. Intervals are taken in G groups of eight, one to a lane.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .dense import fill, larger, lu_factor, lu_solve, lu_solve_columns, subtract_multiple
+from . import lane_lu
+from .dense import largest_magnitude
 from .jit import Field, helper, inlined
+from .lanes import WIDTH, Lanes, aligned_empty, gather, larger_magnitude, load, scatter, spread, store
 from .scheme import Scheme
 
 
@@ -26,23 +28,25 @@ class Values(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """Each interval's linear system. Its inputs are the state at its start, log T and the k free parameters."""
+    """Each interval's linear system. Its inputs are the state at its start, log T and the free parameters."""
 
-    lu: np.ndarray  # (N, mn, mn)
-    pivots: np.ndarray  # (N, mn)
-    response: np.ndarray  # (N, mn, n + 1 + k): of the inner nodes to the inputs
-    maps: np.ndarray  # (N, n, n + 1 + k): of the far end to the inputs
-    inner: np.ndarray  # (N, mn): right-hand sides, then solutions
-    gap: np.ndarray  # (N, n): the same for continuity at the far end
+    lu: np.ndarray  # (G, mn, mn, WIDTH)
+    pivots: np.ndarray
+    response: np.ndarray  # (G, mn, inputs, WIDTH): of the inner nodes to the inputs
+    inner: np.ndarray  # (G, mn, 1, WIDTH): right-hand sides, then solutions
+    maps: np.ndarray  # (N, n, inputs): the response of the far end
+    gap: np.ndarray  # (N, n): the right-hand sides of continuity at the far end
+    scratch: np.ndarray  # (max(inputs, m + 1), WIDTH)
 
 
 def allocate(intervals: int, m: int, n: int, k: int) -> tuple[Values, Blocks]:
-    points, size, inputs = intervals * (m + 1) + 1, m * n, n + 1 + k
+    points, size, inputs, groups = intervals * (m + 1) + 1, m * n, n + 1 + k, -(-intervals // WIDTH)
     f, slope, weight = np.empty((3, points, n))
     values = Values(f, np.zeros((points, n, n)), np.empty((k, points, n)), slope, weight, np.ones(n))
     blocks = Blocks(
-        np.empty((intervals, size, size)), np.empty((intervals, size), np.intp), np.empty((intervals, size, inputs)),
-        np.empty((intervals, n, inputs)), np.empty((intervals, size)), np.empty((intervals, n)),
+        aligned_empty(groups, size, size), np.empty((groups, *lane_lu.pivot_shape(size)), np.intp),
+        aligned_empty(groups, size, inputs), aligned_empty(groups, size, 1), np.empty((intervals, n, inputs)),
+        np.empty((intervals, n)), aligned_empty(max(inputs, m + 1)),
     )  # fmt: skip
     return values, blocks
 
@@ -53,94 +57,139 @@ def block_bandwidths(field: Field, m: int) -> tuple[int, int]:
 
 
 @inlined
-def combination(weights: np.ndarray, y: np.ndarray, first: int, n: int) -> float:
-    """Sum of weights times one state's nodes in an interval, taken from its first node to keep digits."""
-    total = 0.0
+def load_rises(y: np.ndarray, first: int, n: int, count: int, m: int, rises: np.ndarray) -> Lanes:
+    """One state's first nodes in a group. Fills in how far the others lie from them: differences keep digits."""
+    start = gather(y, first, (m + 1) * n, count)
+    for node in range(1, m + 1):
+        store(rises, node, gather(y, first + node * n, (m + 1) * n, count) - start)
+    return start
+
+
+@inlined
+def combination(weights: np.ndarray, rises: np.ndarray) -> Lanes:
+    total = spread(0.0)
     for node in range(1, len(weights)):
-        total += weights[node] * (y[np.uintp(first + node * n)] - y[np.uintp(first)])
+        total += weights[node] * load(rises, node)
     return total
 
 
 @helper
 def residual(scheme: Scheme, y: np.ndarray, values: Values, blocks: Blocks) -> float:
     """Fill the slopes and the right-hand sides of Newton's equations. Returns the largest scaled residual."""
-    (points, n), m = values.f.shape, len(scheme.end) - 1
-    f, slope, inner, largest = values.f, values.slope, blocks.inner, 0.0
-    for j in range(len(inner)):
-        duration, start = y[points * n + j], j * (m + 1)
+    (points, n), m, rises = values.f.shape, len(scheme.end) - 1, blocks.scratch
+    stride, largest = (m + 1) * n, spread(0.0)
+    for g in range(len(blocks.lu)):
+        j, count = g * WIDTH, len(blocks.gap) - g * WIDTH
+        duration = gather(y, points * n + j, 1, count)
+        rate = 1.0 / duration
         for i in range(n):
-            first, shrink = start * n + i, 1.0 / values.scale[i]
-            slope[start, i] = combination(scheme.derivative[0], y, first, n) / duration
-            for node in range(1, m + 1):
-                rise = combination(scheme.derivative[node], y, first, n)
-                slope[start + node, i] = rise / duration
-                inner[j, i * m + node - 1] = (duration * f[start + node, i] - rise) * shrink
-                largest = larger(largest, abs(inner[j, i * m + node - 1]))
-            blocks.gap[j, i] = (combination(scheme.end, y, first, n) + (y[first] - y[first + (m + 1) * n])) * shrink
+            first, shrink = j * stride + i, 1.0 / values.scale[i]
+            start = load_rises(y, first, n, count, m, rises)
+            for node in range(m + 1):
+                rise = combination(scheme.derivative[node], rises)
+                scatter(values.slope, first + node * n, stride, count, rise * rate)
+                if node > 0:
+                    misfit = (duration * gather(values.f, first + node * n, stride, count) - rise) * shrink
+                    store(blocks.inner, (g, i * m + node - 1, 0), misfit)
+                    largest = larger_magnitude(largest, misfit)
+            gap = combination(scheme.end, rises) + (start - gather(y, first + stride, stride, count))
+            scatter(blocks.gap, j * n + i, n, count, gap * shrink)
     for i in range(n):
-        slope[points - 1, i] = slope[0, i]
-    return largest
+        values.slope[points - 1, i] = values.slope[0, i]
+    store(rises, 0, largest)
+    return largest_magnitude(rises[0])
 
 
 @helper
-def factor_interval(
-    scheme: Scheme,
-    field: Field,
-    jacobian: np.ndarray,
-    scale: np.ndarray,
-    duration: float,
-    lu: np.ndarray,
-    pivots: np.ndarray,
-) -> None:
-    """Factor D - duration*J, with one Jacobian per collocation point."""
-    n, m = len(scale), len(scheme.end) - 1
-    lower, upper = block_bandwidths(field, m)
-    for r in range(n * m):
-        fill(lu[r], 0.0, max(0, r - lower), min(n * m, r + lower + upper + 1))
+def _assemble(scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks, g: int) -> None:
+    """A group's matrices D - duration*J, and the derivatives of their equations in the inputs."""
+    (points, n), m, lu, response = values.f.shape, len(scheme.end) - 1, blocks.lu[g], blocks.response[g]
+    (lower, upper), count, stride = block_bandwidths(field, m), len(blocks.gap) - g * WIDTH, (m + 1) * n
+    duration = gather(y, points * n + g * WIDTH, 1, count)
     for i in range(n):
+        shrunk = duration * (1.0 / values.scale[i])
         for node in range(m):
+            r, first = i * m + node, g * WIDTH * stride + (node + 1) * n + i
+            for c in range(max(0, r - lower), min(n * m, r + lower + upper + 1)):
+                store(lu, (r, c), spread(0.0))
             for other in range(m):
-                lu[i * m + node, i * m + other] = scheme.derivative[node + 1, other + 1]
-        for j in range(max(0, i - field.lower), min(n, i + field.upper + 1)):
-            factor = duration * scale[j] / scale[i]
-            for node in range(m):
-                lu[i * m + node, j * m + node] -= factor * jacobian[node, i, j]
-    lu_factor(lu, pivots, lower, upper)
+                store(lu, (r, i * m + other), spread(scheme.derivative[node + 1, other + 1]))
+            for j in range(max(0, i - field.lower), min(n, i + field.upper + 1)):
+                entry = shrunk * values.scale[j] * gather(values.jacobian, first * n + j, stride * n, count)
+                store(lu, (r, j * m + node), load(lu, (r, j * m + node)) - entry)
+            for c in range(n):
+                store(response, (r, c), spread(-scheme.derivative[node + 1, 0] if c == i else 0.0))
+            store(response, (r, n), shrunk * gather(values.f, first, stride, count))
+            for k in range(len(values.sensitivity)):
+                store(response, (r, n + 1 + k), shrunk * gather(values.sensitivity, k * points * n + first, stride, count))
+
+
+@inlined
+def _far_end(scheme: Scheme, inner: np.ndarray, state: int, column: int) -> Lanes:
+    """What one column of changes to the inner nodes does to the far end."""
+    m, total = len(scheme.end) - 1, spread(0.0)
+    for node in range(m):
+        total += scheme.end[node + 1] * load(inner, (state * m + node, column))
+    return total
 
 
 @helper
 def condense(scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks) -> None:
     """Express each interval's inner nodes and far end in terms of its inputs."""
-    (points, n), m = values.f.shape, len(scheme.end) - 1
-    lower, upper = block_bandwidths(field, m)
-    inputs = blocks.maps.shape[2]
-    for j in range(len(blocks.maps)):
-        duration, first, response, ends = y[points * n + j], j * (m + 1) + 1, blocks.response[j], blocks.maps[j]
-        factor_interval(scheme, field, values.jacobian[first:], values.scale, duration, blocks.lu[j], blocks.pivots[j])
+    intervals, n, inputs = blocks.maps.shape
+    lower, upper = block_bandwidths(field, len(scheme.end) - 1)
+    for g in range(len(blocks.lu)):
+        _assemble(scheme, field, y, values, blocks, g)
+        lane_lu.factor(blocks.lu[g], blocks.pivots[g], lower, upper)
+        lane_lu.solve(blocks.lu[g], blocks.pivots[g], lower, blocks.response[g])
         for i in range(n):
-            factor = duration / values.scale[i]
-            for node in range(m):
-                row = response[i * m + node]
-                fill(row, 0.0, 0, n)
-                row[i] = -scheme.derivative[node + 1, 0]
-                row[n] = factor * values.f[first + node, i]
-                for k in range(inputs - n - 1):
-                    row[n + 1 + k] = factor * values.sensitivity[k, first + node, i]
-        lu_solve_columns(blocks.lu[j], blocks.pivots[j], lower, upper, response)
-        for i in range(n):
-            fill(ends[i], 0.0, 0, inputs)
-            ends[i, i] = scheme.end[0]
-            for node in range(m):
-                subtract_multiple(ends[i], -scheme.end[node + 1], response[i * m + node], 0, inputs)
+            for c in range(inputs):
+                end = _far_end(scheme, blocks.response[g], i, c) + (scheme.end[0] if c == i else 0.0)
+                scatter(blocks.maps, (g * WIDTH * n + i) * inputs + c, n * inputs, intervals - g * WIDTH, end)
 
 
 @helper
 def solve_intervals(scheme: Scheme, field: Field, blocks: Blocks) -> None:
     """Solve for the inner nodes with the inputs at zero, and carry the result to each far end."""
-    n, m = blocks.gap.shape[1], len(scheme.end) - 1
-    lower, upper = block_bandwidths(field, m)
-    for j in range(len(blocks.gap)):
-        lu_solve(blocks.lu[j], blocks.pivots[j], lower, upper, blocks.inner[j])
+    (intervals, n), lower = blocks.gap.shape, block_bandwidths(field, len(scheme.end) - 1)[0]
+    for g in range(len(blocks.lu)):
+        lane_lu.solve(blocks.lu[g], blocks.pivots[g], lower, blocks.inner[g])
+        for i in range(n):
+            first, count = g * WIDTH * n + i, intervals - g * WIDTH
+            scatter(blocks.gap, first, n, count, gather(blocks.gap, first, n, count) + _far_end(scheme, blocks.inner[g], i, 0))
+
+
+@helper
+def contract(border: np.ndarray, scale: np.ndarray, inner: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
+    """out (N, columns) = each interval's coefficients of a border, on its inner nodes, times `inner`."""
+    n, (intervals, columns) = len(scale), out.shape
+    m = inner.shape[1] // n
+    for g in range(len(inner)):
+        count = intervals - g * WIDTH
+        for c in range(columns):
+            store(sums, c, spread(0.0))
         for i in range(n):
             for node in range(m):
-                blocks.gap[j, i] += scheme.end[node + 1] * blocks.inner[j, i * m + node]
+                coefficient = gather(border, (g * WIDTH * (m + 1) + node + 1) * n + i, (m + 1) * n, count) * scale[i]
+                for c in range(columns):
+                    store(sums, c, load(sums, c) + coefficient * load(inner, (g, i * m + node, c)))
+        for c in range(columns):
+            scatter(out, g * WIDTH * columns + c, columns, count, load(sums, c))
+
+
+@helper
+def expand(blocks: Blocks, scale: np.ndarray, inputs: np.ndarray, update: np.ndarray) -> None:
+    """Fill in the change of every node but the very last, from each interval's inputs (N, n + 1 + k)."""
+    n, (intervals, columns), known = len(scale), inputs.shape, blocks.scratch
+    m = blocks.inner.shape[1] // n
+    for g in range(len(blocks.lu)):
+        count, first = intervals - g * WIDTH, g * WIDTH * (m + 1) * n
+        for c in range(columns):
+            store(known, c, gather(inputs, g * WIDTH * columns + c, columns, count))
+        for i in range(n):
+            scatter(update, first + i, (m + 1) * n, count, load(known, i) * scale[i])
+            for node in range(m):
+                change = load(blocks.inner, (g, i * m + node, 0))
+                for c in range(columns):
+                    change += load(blocks.response, (g, i * m + node, c)) * load(known, c)
+                scatter(update, first + (node + 1) * n + i, (m + 1) * n, count, change * scale[i])

@@ -7,7 +7,8 @@ import numpy as np
 from . import bordered, collocation
 from .bordered import Bordered
 from .collocation import Blocks, Values, condense, residual, solve_intervals
-from .dense import dot, fill, largest_magnitude, rescale
+from .dense import largest_magnitude
+from .simd import copy, dot, fill, rescale
 from .jit import Field, evaluate, helper, kernel, linearise, set_free_parameters
 from .scheme import Scheme
 from .warp import largest_change, move, set_weights, slide_mesh, weigh
@@ -71,9 +72,8 @@ def _boundary_residual(boundary: np.ndarray, y: np.ndarray, far_end: int, condit
 
 @helper
 def _clear(blocks: Blocks, conditions: np.ndarray) -> None:
-    for j in range(len(blocks.gap)):
-        fill(blocks.inner[j], 0.0, 0, blocks.inner.shape[1])
-        fill(blocks.gap[j], 0.0, 0, blocks.gap.shape[1])
+    fill(blocks.inner, 0.0, 0, blocks.inner.size)
+    fill(blocks.gap, 0.0, 0, blocks.gap.size)
     fill(conditions, 0.0, 0, len(conditions))
 
 
@@ -154,7 +154,7 @@ def correct_orbit(
         bordered.solve(blocks, values.scale, system, conditions, tangents[k])
         slide_mesh(scheme.abscissae, y, values, size, tangents[k], fit)
         weigh(tangents[k], values, size, metric.parameter_scale, update)
-        rescale(tangents[k], 1.0 / np.sqrt(dot(tangents[k], update, 0, len(y))))
+        rescale(tangents[k], 1.0 / np.sqrt(dot(tangents[k], update, 0, len(y))), 0, len(y))
         if not largest_magnitude(tangents[k]) < np.inf:
             error = np.inf
     return error, drift, size, sign, logarithm
@@ -173,7 +173,5 @@ def solve_for_gaps(blocks: Blocks, scale: np.ndarray, system: Bordered, gaps: np
     """The response to jumps (N, n) between the intervals. Near a branch point it is the null vector."""
     conditions = np.empty(len(scale) + len(system.borders))
     _clear(blocks, conditions)
-    for j in range(len(gaps)):
-        for i in range(len(scale)):
-            blocks.gap[j, i] = gaps[j, i]
+    copy(blocks.gap, 0, gaps, 0, gaps.size)
     bordered.solve(blocks, scale, system, conditions, out)

@@ -4,41 +4,9 @@ import numpy as np
 from numba import uintp
 
 from .jit import helper, inlined
+from .simd import dot, fill, rescale, subtract_multiple, swap
 
 _TINY_PIVOT = 1e-150  # stands in for an exact zero, so that a solve returns the null vector
-
-
-@inlined
-def subtract_multiple(target: np.ndarray, factor: float, source: np.ndarray, start: int, stop: int) -> None:
-    """target[start:stop] -= factor*source[start:stop]. Unsigned indices let the loop vectorise."""
-    for j in range(uintp(start), uintp(stop)):
-        target[j] -= factor * source[j]
-
-
-@inlined
-def dot(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> float:
-    total = 0.0
-    for j in range(uintp(start), uintp(stop)):
-        total += a[j] * b[j]
-    return total
-
-
-@inlined
-def fill(target: np.ndarray, value: float, start: int, stop: int) -> None:
-    for j in range(uintp(start), uintp(stop)):
-        target[j] = value
-
-
-@inlined
-def copy(target: np.ndarray, to: int, source: np.ndarray, start: int, count: int) -> None:
-    for j in range(uintp(count)):
-        target[uintp(to) + j] = source[uintp(start) + j]
-
-
-@inlined
-def rescale(target: np.ndarray, factor: float) -> None:
-    for j in range(len(target)):
-        target[j] *= factor
 
 
 @inlined
@@ -53,12 +21,6 @@ def largest_magnitude(vector: np.ndarray) -> float:
     for j in range(len(vector)):
         largest = larger(largest, abs(vector[j]))
     return largest
-
-
-@inlined
-def _swap(a: np.ndarray, b: np.ndarray, start: int, stop: int) -> None:
-    for j in range(uintp(start), uintp(stop)):
-        a[j], b[j] = b[j], a[j]
 
 
 @helper
@@ -76,7 +38,7 @@ def lu_factor(a: np.ndarray, pivots: np.ndarray, lower: int, upper: int) -> None
                 best, largest = r, abs(a[r, c])
         pivots[c] = best
         if best != c:
-            _swap(a[c], a[best], c, columns)
+            swap(a[c], a[best], c, columns)
         inverse = 1.0 / (a[c, c] if largest != 0.0 else _TINY_PIVOT)
         a[c, c] = inverse
         for r in range(c + 1, rows):
@@ -98,30 +60,13 @@ def lu_solve(a: np.ndarray, pivots: np.ndarray, lower: int, upper: int, b: np.nd
 
 
 @helper
-def lu_solve_columns(a: np.ndarray, pivots: np.ndarray, lower: int, upper: int, b: np.ndarray) -> None:
-    """Overwrite each column of the matrix b with its solution."""
-    size, width = b.shape
-    for c in range(size):
-        if pivots[c] != c:
-            _swap(b[c], b[pivots[c]], 0, width)
-        for r in range(c + 1, min(size, c + lower + 1)):
-            if a[r, c] != 0.0:
-                subtract_multiple(b[r], a[r, c], b[c], 0, width)
-    for r in range(size - 1, -1, -1):
-        for c in range(r + 1, min(size, r + lower + upper + 1)):
-            if a[r, c] != 0.0:
-                subtract_multiple(b[r], a[r, c], b[c], 0, width)
-        rescale(b[r], a[r, r])
-
-
-@helper
 def equilibrated_factor(a: np.ndarray, pivots: np.ndarray, row_scale: np.ndarray) -> tuple[float, float]:
     """Scale each row to size 1 and factor. Returns the sign and the logarithm of the unscaled determinant."""
     size = len(pivots)
     for r in range(size):
         largest = largest_magnitude(a[r])
         row_scale[r] = 1.0 / largest if largest > 0.0 else 1.0
-        rescale(a[r], row_scale[r])
+        rescale(a[r], row_scale[r], 0, size)
     lu_factor(a, pivots, size, size)
     sign, logarithm = 1.0, 0.0
     for r in range(size):
@@ -144,9 +89,7 @@ def make_reflector(v: np.ndarray, start: int) -> float:
     norm = np.sqrt(dot(v, v, start, len(v)))
     image = -norm if v[start] >= 0.0 else norm
     v[start] -= image
-    factor = 1.0 / np.sqrt(-image * v[start])
-    for j in range(uintp(start), uintp(len(v))):
-        v[j] *= factor
+    rescale(v, 1.0 / np.sqrt(-image * v[start]), start, len(v))
     return image
 
 

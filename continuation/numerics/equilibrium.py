@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dense import copy, dot, equilibrated_factor, equilibrated_solve, fill, larger, largest_magnitude
+from .dense import equilibrated_factor, equilibrated_solve, larger, largest_magnitude
+from .simd import copy, dot, fill
 from .jit import Field, evaluate, helper, kernel, linearise, set_free_parameters
 from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
 

@@ -7,8 +7,8 @@ iteration around the cycle then separates those of very different size, which a 
 import numpy as np
 
 from .collocation import Blocks, Values, condense, residual
-from .dense import copy, dot, fill, larger, largest_magnitude, make_reflector, reflect, reflect_rows, rescale
-from .dense import subtract_multiple
+from .dense import larger, largest_magnitude, make_reflector, reflect, reflect_rows
+from .simd import copy, dot, fill, rescale, subtract_multiple
 from .jit import Field, helper, kernel, linearise, set_free_parameters
 from .scheme import Scheme
 from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
@@ -75,7 +75,7 @@ def _orthogonal_sweep(across: np.ndarray, basis: np.ndarray, image: np.ndarray, 
         for a in range(d):
             triangles[j, a, a] = np.sqrt(dot(image[a], image[a], 0, d))
             copy(basis[a], 0, image[a], 0, d)
-            rescale(basis[a], 1.0 / triangles[j, a, a])
+            rescale(basis[a], 1.0 / triangles[j, a, a], 0, d)
             for b in range(a + 1, d):
                 triangles[j, a, b] = dot(basis[a], image[b], 0, d)
                 subtract_multiple(image[b], triangles[j, a, b], basis[a], 0, d)
@@ -103,13 +103,13 @@ def _group_product(triangles: np.ndarray, start: int, stop: int, product: np.nda
     for j in range(len(triangles)):
         largest = 0.0
         for a in range(start, stop):
-            rescale(product[a, a:stop], triangles[j, a, a])
+            rescale(product[a], triangles[j, a, a], a, stop)
             for c in range(a + 1, stop):
                 subtract_multiple(product[a], -triangles[j, a, c], product[c], c, stop)
             largest = larger(largest, largest_magnitude(product[a, a:stop]))
         if j == len(triangles) - 1 or not 1e-50 < largest < 1e50:
             for a in range(start, stop):
-                rescale(product[a, a:stop], 1.0 / largest)
+                rescale(product[a], 1.0 / largest, a, stop)
             logarithm += np.log(largest)
     return logarithm
 

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .collocation import block_bandwidths, combination, factor_interval
-from .dense import copy, larger, lu_solve
-from .jit import Field, evaluate, helper, kernel, linearise
-from .mesh import extrapolate, filtered_error
+from .collocation import block_bandwidths
+from .dense import larger, largest_magnitude, lu_factor, lu_solve
+from .simd import copy, fill
+from .jit import Field, evaluate, helper, inlined, kernel, linearise
+from .mesh import extrapolate
 from .scheme import Scheme
 
 BUFFER_FULL, ARRIVED, STALLED, LEFT_BOX = range(4)
@@ -34,14 +35,13 @@ class Stages(NamedTuple):
     pivots: np.ndarray
     side: np.ndarray
     scale: np.ndarray
-    unit: np.ndarray
     coefficients: np.ndarray
 
 
 def allocate(m: int, n: int) -> Stages:
     return Stages(
         np.zeros((m + 1, n)), np.zeros((m + 1, n, n)), np.zeros((1, m + 1, n)), np.zeros((m * n, m * n)),
-        np.zeros(m * n, np.intp), np.zeros(m * n), np.ones(n), np.ones(n), np.zeros(m + 1),
+        np.zeros(m * n, np.intp), np.zeros(m * n), np.ones(n), np.zeros(m + 1),
     )  # fmt: skip
 
 
@@ -53,6 +53,29 @@ def _freeze(frozen: np.ndarray, stages: Stages) -> None:
                 stages.f[node, i] = 0.0
                 for j in range(len(frozen)):
                     stages.jacobian[node, i, j] = stages.jacobian[node, j, i] = 0.0
+
+
+@inlined
+def _rise(weights: np.ndarray, y: np.ndarray, state: int, n: int) -> float:
+    total = 0.0
+    for node in range(1, len(weights)):
+        total += weights[node] * (y[node * n + state] - y[state])
+    return total
+
+
+@helper
+def _factor(scheme: Scheme, field: Field, stages: Stages, h: float) -> None:
+    """Factor D - h*J, with one Jacobian per stage."""
+    n, m, lu = len(stages.scale), len(scheme.end) - 1, stages.lu
+    lower, upper = block_bandwidths(field, m)
+    for i in range(n):
+        for node in range(m):
+            r = i * m + node
+            fill(lu[r], 0.0, max(0, r - lower), min(n * m, r + lower + upper + 1))
+            copy(lu[r], i * m, scheme.derivative[node + 1], 1, m)
+            for j in range(max(0, i - field.lower), min(n, i + field.upper + 1)):
+                lu[r, j * m + node] -= h * stages.scale[j] / stages.scale[i] * stages.jacobian[node + 1, i, j]
+    lu_factor(lu, stages.pivots, lower, upper)
 
 
 @helper
@@ -68,10 +91,10 @@ def _attempt(scheme: Scheme, field: Field, course: Course, stages: Stages, y: np
             evaluate(field, y, stages.f)
         _freeze(course.frozen, stages)
         if fresh:
-            factor_interval(scheme, field, stages.jacobian[1:], scale, h, stages.lu, stages.pivots)
+            _factor(scheme, field, stages, h)
         for i in range(n):
             for k in range(1, size):
-                side[i * m + k - 1] = (h * stages.f[k, i] - combination(scheme.derivative[k], y, i, n)) / scale[i]
+                side[i * m + k - 1] = (h * stages.f[k, i] - _rise(scheme.derivative[k], y, i, n)) / scale[i]
         lu_solve(stages.lu, stages.pivots, lower, upper, side)
         change = 0.0
         for i in range(n):
@@ -80,10 +103,11 @@ def _attempt(scheme: Scheme, field: Field, course: Course, stages: Stages, y: np
                 change = larger(change, abs(side[i * m + k - 1]))
         if change < 1e-3 * tol or (previous < np.inf and change * change < 1e-4 * tol * previous):
             for i in range(n):
-                defect = (h * stages.f[0, i] - combination(scheme.derivative[0], y, i, n)) / scale[i]
+                defect = (h * stages.f[0, i] - _rise(scheme.derivative[0], y, i, n)) / scale[i]
                 for k in range(m):
                     side[i * m + k] = defect
-            return filtered_error(scheme, field, stages.lu, stages.pivots, side, stages.unit) / tol
+            lu_solve(stages.lu, stages.pivots, lower, upper, side)  # damps the stiff part of the defect
+            return scheme.error_constant * largest_magnitude(side) / tol
         if not change < previous:
             break
         fresh, previous = change > 0.05 * previous, change

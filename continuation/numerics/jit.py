@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
-from numba.core import event
+from numba import njit, types, version_info
+from numba.core import compiler, event
 from numba.extending import intrinsic
 
 from ..cache import digest, numba_cache
@@ -28,14 +28,28 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """A routine for kernels alone. It cannot allocate, and so pays for no reference counts."""
-    return njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+class _LinkOnly(compiler.Compiler):
+    """Leaves a function as unoptimised code for its callers to link.
+
+    Numba would optimise and assemble it, and then again inside each caller up to the kernel, which doubles the
+    first run. This reaches into Numba, so it is used only with the versions it has been tried on.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.flags.no_compile = True
+        compiled = super().compile_extra(function)._replace(entry_point=object().__sizeof__)  # any unique built-in
+        compiled.target_context.insert_user_function(compiled.entry_point, compiled.fndesc, [library])
+        return compiled
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """A helper so small that a call would cost more than its work."""
-    return njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+_PIPELINE = _LinkOnly if (0, 61) <= version_info.short <= (0, 68) else compiler.Compiler
+# For kernels alone. They cannot allocate, and so pay for no reference counts.
+helper = njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_PIPELINE, **_OPTIONS)
+# The same, for a helper so small that a call would cost more than its work.
+inlined = njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_PIPELINE, forceinline=True, **_OPTIONS)
 
 
 class _CompileReporter(event.Listener):

@@ -2,53 +2,47 @@
 
 import numpy as np
 
-from .collocation import Blocks, Values, block_bandwidths, combination
-from .dense import larger, lu_solve
+from . import lane_lu
+from .collocation import Blocks, Values, block_bandwidths, combination, load_rises
+from .dense import largest_magnitude
+from .lanes import WIDTH, gather, larger_magnitude, load, scatter, spread, store
 from .jit import Field, helper, inlined, kernel
 from .scheme import Scheme
 
-LEAST_INTERVALS = 6
+LEAST_INTERVALS = 8
 _MOST_COARSENING = 2.5  # per remeshing; an error estimate says little about much longer intervals
 _MOST_REFINING = 8.0
 _GRADING = 3.0  # largest ratio of neighbouring intervals
-
-
-@helper
-def filtered_error(
-    scheme: Scheme, field: Field, lu: np.ndarray, pivots: np.ndarray, defect: np.ndarray, weight: np.ndarray
-) -> float:
-    """The largest weighted error that a defect (mn,) leaves in an interval; the solve damps its stiff part."""
-    m = len(scheme.end) - 1
-    lower, upper = block_bandwidths(field, m)
-    lu_solve(lu, pivots, lower, upper, defect)
-    largest = 0.0
-    for i in range(len(weight)):
-        for node in range(m):
-            largest = larger(largest, abs(defect[i * m + node]) * weight[i])
-    return scheme.error_constant * largest
 
 
 @kernel
 def interval_errors(
     scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks, errors: np.ndarray
 ) -> float:
-    """Estimate each interval's largest weighted error from the defect at its two ends. Returns the worst."""
+    """Estimate each interval's largest weighted error from the defect at its two ends. Returns the worst.
+
+    The defect goes through the interval's own linear system, which damps its stiff part as the scheme does.
+    """
     (points, n), m = values.f.shape, len(scheme.end) - 1
-    weight, worst = np.empty(n), 0.0
-    for j in range(len(errors)):
-        errors[j] = 0.0
+    stride, lower = (m + 1) * n, block_bandwidths(field, m)[0]
+    for g in range(len(blocks.lu)):
+        count, inner, largest = len(errors) - g * WIDTH, blocks.inner[g], spread(0.0)
+        duration = gather(y, points * n + g * WIDTH, 1, count)
         for side in range(2):
-            node = (j + side) * (m + 1)
+            end = (g * WIDTH + side) * stride
             for i in range(n):
-                rise = combination(scheme.derivative[side * (m + 1)], y, j * (m + 1) * n + i, n)
-                defect = (y[points * n + j] * values.f[node, i] - rise) / values.scale[i]
-                weight[i] = values.weight[node, i] * values.scale[i]
-                for k in range(m):
-                    blocks.inner[j, i * m + k] = defect
-            error = filtered_error(scheme, field, blocks.lu[j], blocks.pivots[j], blocks.inner[j], weight)
-            errors[j] = larger(errors[j], error)
-        worst = larger(worst, errors[j])
-    return worst
+                load_rises(y, g * WIDTH * stride + i, n, count, m, blocks.scratch)
+                rise = combination(scheme.derivative[side * (m + 1)], blocks.scratch)
+                defect = (duration * gather(values.f, end + i, stride, count) - rise) / values.scale[i]
+                for node in range(m):
+                    store(inner, (i * m + node, 0), defect)
+            lane_lu.solve(blocks.lu[g], blocks.pivots[g], lower, inner)
+            for i in range(n):
+                weight = gather(values.weight, end + i, stride, count) * values.scale[i]
+                for node in range(m):
+                    largest = larger_magnitude(largest, load(inner, (i * m + node, 0)) * weight)
+        scatter(errors, g * WIDTH, 1, count, scheme.error_constant * largest)
+    return largest_magnitude(errors)
 
 
 @kernel

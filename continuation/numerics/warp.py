@@ -8,7 +8,8 @@ the intervals stretch. The split is a least-squares fit with one shift per mesh 
 import numpy as np
 
 from .collocation import Values
-from .dense import fill, larger
+from .dense import larger
+from .simd import fill
 from .jit import helper, inlined, kernel
 
 _STRETCH_COST = 0.3  # of a relative change in the durations, against the same relative change in the orbit

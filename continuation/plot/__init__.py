@@ -1,0 +1,15 @@
+"""Figures. Stable things are solid and unstable ones dashed."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..results.base import Result
+from ..results.diagram import Diagram
+from .diagram import draw_diagram
+
+_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram}
+
+
+def draw(result: Result, ax: Any = None, **options: Any) -> Any:
+    """Draw any result and return its main axes."""
+    return _DRAWERS[type(result)](result, ax, **options)

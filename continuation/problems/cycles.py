@@ -1,7 +1,7 @@
 """Branches of cycles in one parameter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -24,6 +24,12 @@ def flip_test(orbit: Orbit) -> float:
     return math.nan if orbit.multipliers is None else orbit.multipliers.flip
 
 
+def _linear_between(test: Callable[[Orbit], float], a: Orbit, b: Orbit) -> Callable[[Orbit], float]:
+    """The tests are compressed by asinh. A secant does better if that starts only beyond the smaller end's size."""
+    knee = math.sinh(min(max(1.0, min(abs(test(a)), abs(test(b)))), 300.0))
+    return lambda orbit: math.asinh(math.sinh(min(max(test(orbit), -700.0), 700.0)) / knee)
+
+
 def _modulus_test(k: int, orbit: Orbit) -> float:
     return orbit.tests[k] if orbit.tests else math.nan
 
@@ -36,8 +42,8 @@ def distance_to_multiplier(orbit: Orbit, angle: float) -> float:
     return float(np.hypot(moduli, np.abs(angles) - angle).min())
 
 
-def _kind_if_multiplier_at(angle: float, kind: str, orbit: Orbit) -> str | None:
-    return kind if distance_to_multiplier(orbit, angle) < 30 * _ON_CIRCLE else None
+def _branch_point_or_none(orbit: Orbit) -> str | None:
+    return "BPC" if distance_to_multiplier(orbit, 0.0) < 0.03 else None
 
 
 def _torus_or_none(k: int, orbit: Orbit) -> str | None:
@@ -69,7 +75,7 @@ class CycleProblem(OrbitProblem):
         if hold is not None:
             y[-1], guide = hold[1], self.along_parameter(y, 0) * math.copysign(1.0, sample.rates[0])
         accuracy = FULL_ACCURACY if exact or hold else STEP_ACCURACY
-        reuse = self.factored is sample and hold is None and not exact
+        reuse = self.factored is sample and hold is None
         solved = self.correct(y, sample.intervals, guide[None], accuracy, reuse)
         if solved is None:
             return None
@@ -100,27 +106,27 @@ class CycleProblem(OrbitProblem):
         if a.multipliers is None or b.multipliers is None:
             return []
         found: list[Crossing[Orbit]] = []
-        noise, at_one = max(a.noise, b.noise), partial(_kind_if_multiplier_at, 0.0)
+        noise = max(a.noise, b.noise)
         # The multiplier decides, not the parameter, which along a canard or a long tail only jitters.
         passes_one = changes_sign(a.multipliers.fold, b.multipliers.fold, noise)
         turns = changes_sign(a.rates[0], b.rates[0], _JITTER * self.axis.width)
         if a.sign != b.sign and (passes_one or turns):
-            found.append(determinant_crossing(a, b, partial(at_one, "BPC")))
+            found.append(determinant_crossing(a, b, _branch_point_or_none))
         if passes_one:
-            found.append(Crossing(fold_test, partial(at_one, "LPC")))
+            found.append(Crossing(_linear_between(fold_test, a, b), lambda _: "LPC"))
         elif found:
-            found.append(Crossing(lambda orbit: orbit.rates[0], partial(at_one, "LPC")))
+            found.append(Crossing(lambda orbit: orbit.rates[0], lambda _: "LPC"))
         if changes_sign(a.multipliers.flip, b.multipliers.flip, noise):
-            found.append(Crossing(flip_test, partial(_kind_if_multiplier_at, math.pi, "PD")))
+            found.append(Crossing(_linear_between(flip_test, a, b), lambda _: "PD"))
         crossed = [k for k, (p, q) in enumerate(zip(a.tests, b.tests)) if changes_sign(p, q, noise)]
         for k in crossed if len(crossed) > 1 else ():
             angles = a.multipliers.spectrum[1, k], b.multipliers.spectrum[1, k]
             if any(1e-6 < angle < math.pi - 1e-6 for angle in angles):
                 found.append(Crossing(partial(_modulus_test, k), partial(_torus_or_none, k)))
             elif not found and max(map(abs, angles)) <= 1e-6:  # with symmetry, two cross at once
-                found.append(Crossing(partial(_modulus_test, k), partial(at_one, "BPC"), singular=True))
+                found.append(Crossing(partial(_modulus_test, k), _branch_point_or_none, singular=True))
             elif not found and min(map(abs, angles)) >= math.pi - 1e-6:
-                found.append(Crossing(partial(_modulus_test, k), partial(_kind_if_multiplier_at, math.pi, "PD")))
+                found.append(Crossing(partial(_modulus_test, k), lambda _: "PD"))
         return found
 
     def is_double_cover(self, orbit: Orbit) -> bool:

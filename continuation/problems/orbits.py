@@ -21,6 +21,7 @@ STEP_ACCURACY, FULL_ACCURACY = 1e-7, 1e-10  # how near the solution its Jacobian
 _MESH_TOLERANCE = 10.0  # times tol, inside intervals; at mesh points and in parameters the error is far smaller
 _REMESH_MARGIN = 8.0  # aim this far under the tolerance, so that a mesh lasts for a few steps
 _MOST_NUMBERS = 3e7  # in the factorisations of one orbit
+_CALL_EFFORT = 15  # what a call costs besides its intervals, counted in intervals
 _PARAMETER_STEP = 0.0613  # of the range
 _LONGEST_STEP = 0.5
 _MOST_STRETCH = 0.8  # relative change of an interval in one step
@@ -64,6 +65,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         super().__init__(system, fixed, axes)
         n, k = system.n, len(axes)
         self.signs, self.tol, self.scheme = signs, tol, gauss(degree)
+        self.resolution = max(1e-12, 3e-3 * tol)
         self.agreement = min(max(3e-6, 300 * tol), 1e-3)
         self.field = system.field(fixed, axes, signs)
         self.metric = corrector.Metric(system.scale.copy(), signs != 0, np.ones(k))
@@ -114,6 +116,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         if self._work is None or len(self._work.fit[0]) != intervals:
             self._work = corrector.allocate(intervals, len(self.scheme.end) - 1, self.system.n, len(self.axes))
         self.metric.parameter_scale[:] = self.parameter_scales(y[-len(self.axes) :].tolist())
+        self.system.effort += intervals + _CALL_EFFORT
         self.factored, tangents = None, np.empty(guides.shape)
         outcome = corrector.correct_orbit(
             self.scheme, self.field, self.metric, self._work, self.boundary, y, guides, accuracy, reuse, tangents
@@ -160,12 +163,12 @@ class OrbitProblem(ModelProblem[Orbit]):
             worst = mesh.interval_errors(self.scheme, self.field, y, self.work.values, self.work.blocks, errors)
             if worst == math.inf:
                 return None
-            if worst <= allowed and (attempt or worst > allowed / 300 or intervals <= mesh.LEAST_INTERVALS):
+            if worst <= allowed and attempt:
                 return solved
             target, order = allowed / _REMESH_MARGIN, len(self.scheme.end)
             wanted = mesh.wanted_intervals(self.durations(y, intervals), errors, target, order, shares)
             count = max(math.ceil(wanted), mesh.LEAST_INTERVALS)
-            if worst <= allowed and count > 0.75 * intervals:
+            if worst <= allowed and count > 0.8 * intervals:
                 return solved
             if count > self.most_intervals:
                 return None

@@ -61,6 +61,15 @@ def _is_genuine(system: System, parameters: np.ndarray, roots: np.ndarray) -> np
     return (np.abs(at) <= 1e-5 * np.nan_to_num(aside, nan=np.inf)).all(axis=1)
 
 
+def _is_resolved(system: System, parameters: np.ndarray, x: np.ndarray) -> bool:
+    """Where one huge term drowns the rest of several equations, rounding alone can make a root."""
+    moving = ~(system.invariant & (x == 0))
+    matrix = (jacobian_at(system, parameters, x) * np.maximum(np.abs(x), system.scale))[moving][:, moving]
+    if not matrix.size or not np.isfinite(matrix).all():
+        return not matrix.size
+    return bool(np.linalg.cond(matrix / (np.abs(matrix).max(axis=1, keepdims=True) + 1e-300)) < 1e12)
+
+
 def distinct(system: System, roots: np.ndarray) -> np.ndarray:
     """Each root once, in order of first appearance."""
     found = []
@@ -104,4 +113,5 @@ def search(system: System, parameters: np.ndarray, rng: np.random.Generator) -> 
         starts.append(np.where(face, 0.0, random_states(system, 1 if face.all() else count // 8, rng, (-2.0, 2.0))))
     roots = newton(system, parameters, np.concatenate(starts))
     roots = distinct(system, roots[system.inside(roots) & (np.abs(roots) < 1e5 * system.scale).all(axis=1)])
+    roots = roots[[_is_resolved(system, parameters, x) for x in roots]].reshape(-1, system.n)
     return roots[np.argsort(np.linalg.norm((roots - system.guess) / system.scale, axis=1), kind="stable")]

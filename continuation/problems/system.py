@@ -26,7 +26,7 @@ def _narrow_band_order(equations: Sequence[Node], kept: list[int]) -> list[int]:
     """The kept states, in the reverse Cuthill-McKee order if that narrows the Jacobian's band."""
     if len(kept) < _REORDER_FROM:
         return kept
-    from scipy.sparse import csgraph, csr_matrix  # noqa: PLC0415 (slow to import, and small models do without)
+    from scipy.sparse import csgraph, csr_matrix  # slow to import, and small models do without
 
     coupled = np.eye(len(equations), dtype=bool)
     for i, row in enumerate(jacobian(equations)):
@@ -85,6 +85,7 @@ class System:
     def __init__(self, model: Model, axes: Sequence[Axis] = (), reduce: bool = True) -> None:
         self.model, self.axes = model, tuple(axes)
         self.names = list(model.parameters)
+        self.effort = 0  # mesh intervals solved so far: a measure of work that, unlike time, repeats exactly
         guess = model.initial_vector()
         laws = self._conservation_laws(guess) if reduce else {}
         if len(laws) == len(guess):

@@ -97,7 +97,7 @@ class Result(ABC):
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw on Matplotlib axes, or in a new figure, and return the axes."""
-        from .. import plot  # noqa: PLC0415 (Matplotlib takes longer to import than most runs take)
+        from .. import plot  # Matplotlib takes longer to import than most runs take
 
         return plot.draw(self, ax, **options)
 

@@ -46,7 +46,7 @@ class Diagram(Result):
         for number, branch in enumerate(self.branches):
             kind = "non-smooth" if branch.size and (branch.stability == "non-smooth").all() else branch.kind
             lead = [str(number), kind, str(branch.size)]
-            for end in dict.fromkeys(branch.ends):
+            for end in branch.ends:
                 rows.append([*lead, *end])
                 lead = [""] * 3
         return [point_summary(self._points, [self.parameter]), rows]

@@ -33,7 +33,7 @@ def _write(group: Any, tree: Tree) -> None:
 
 def write_tree(path: PathLike, tree: Tree) -> None:
     """Build the file in memory and put it in place in one step, so that a failure leaves the old one whole."""
-    import h5py  # noqa: PLC0415 (most runs store nothing)
+    import h5py  # most runs store nothing
 
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
@@ -52,7 +52,7 @@ def _read_dataset(dataset: Any, file_size: int) -> Any:
 
 
 def _read(group: Any, file_size: int, seen: set[Any], depth: int = 0) -> Any:
-    import h5py  # noqa: PLC0415
+    import h5py
 
     if depth > _DEEPEST or group.id in seen:
         raise ValueError(f"{group.name} is linked twice or nested too deeply")
@@ -74,7 +74,7 @@ def damaged(path: PathLike, error: Exception) -> InputError:
 
 def read_tree(path: PathLike) -> Tree:
     """The content of a result file, or an error that says what is wrong with it."""
-    import h5py  # noqa: PLC0415
+    import h5py
 
     if not Path(path).is_file():
         raise InputError(f"cannot read {path}: there is no such file")

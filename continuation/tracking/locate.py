@@ -97,30 +97,32 @@ def solve_error(problem: Problem[S], sample: S) -> float:
 
 
 def _solve_again(problem: Problem[S], root: Root[S], value: Callable[[S], float]) -> tuple[S, float]:
-    """The same zero from a refined solve, and the arclength by which it may still be missed."""
+    """The same zero from a refined solve, and the signed arclength by which it is still missed."""
     sample = problem.refine(root.sample)
     if sample is None or not math.isfinite(value(sample)):
         raise LostError
     miss = -value(sample) / root.slope
     for _ in range(6):
-        if abs(miss) <= _ROOT_TOLERANCE:
+        if abs(miss) <= problem.resolution:
             break
         closer = problem.advance(sample, miss, exact=True)
-        if closer is None or not abs(value(closer)) < abs(value(sample)):
+        if closer is None or not abs(value(closer)) < 0.7 * abs(value(sample)):
             break
         sample, miss = closer, -value(closer) / root.slope
-    return sample, abs(miss)
+    return sample, miss
 
 
 def _locate_regular(problem: Problem[S], a: S, b: S, crossing: Crossing[S], goal: float) -> Event[S] | None:
-    root = find_root(problem, a, b, crossing.value)
+    root = find_root(problem, a, b, crossing.value, 1e3 * problem.resolution)
     kind, arc = crossing.classify(root.sample), root.sample.arc
     if kind is None:
         return None
-    for _ in range(3):
+    for _ in range(2):
+        coarse, short = root.sample, -crossing.value(root.sample) / root.slope
         finer, miss = _solve_again(problem, root, crossing.value)
-        miss += (abs(crossing.value(root.sample)) + 1e-3 * finer.noise) / abs(root.slope)
-        error = 2 * (parameter_gap(root.sample, finer) + miss * max(map(abs, finer.rates))) + solve_error(problem, finer)
+        gap = max(abs(p + short * rate - q) for p, rate, q in zip(coarse.parameters, coarse.rates, finer.parameters))
+        miss = abs(miss) + 1e-3 * finer.noise / abs(root.slope)
+        error = 2 * (gap + miss * max(map(abs, finer.rates))) + solve_error(problem, finer)
         root = Root(finer, root.slope)
         if error <= goal:
             break

@@ -96,6 +96,7 @@ class Problem(ABC, Generic[S]):
 
     axes: Sequence[Axis]
     has_corners = False  # whether the curve may turn abruptly
+    resolution = 1e-12  # scaled arclength to which events are located
     agreement = 1e-7  # scaled distance below which two solutions are the same
 
     @abstractmethod

@@ -1,0 +1,80 @@
+"""The commands and their options."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from ..errors import InputError, nearest_hint
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line, with the nearest name for a misspelt one."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        choice = re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message)
+        if choice:
+            message = f"unknown command '{choice[1][:60]}'{nearest_hint(choice[1][:60], re.findall(r'[a-z]+', choice[2]))}"
+        raise InputError(message)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        for word in args or () if self._subparsers is None else ():
+            flag = word.partition("=")[0]
+            if flag.startswith("--") and flag not in self._option_string_actions:
+                self.error(f"unknown option {flag[:60]}{nearest_hint(flag[:60], self._option_string_actions)}")
+        return super().parse_known_args(args, namespace)
+
+
+def _model(command: argparse.ArgumentParser, **options: Any) -> None:
+    command.add_argument("model", metavar="MODEL", help="a catalogue name, or a .toml or .ode file", **options)
+    command.add_argument("--preset", metavar="NAME", help="take the values of one of the model's presets")
+    command.add_argument("--set", metavar="NAME=VALUE", action="append", default=[], help="a parameter or an initial state")
+
+
+def _outputs(command: argparse.ArgumentParser, store: bool = True) -> None:
+    if store:
+        command.add_argument("-o", "--output", metavar="FILE.h5", help="store the result")
+    command.add_argument("--plot", metavar="FILE", help="draw it, as .png, .pdf or .svg")
+    command.add_argument("--json", action="store_true", help="print JSON instead of tables")
+
+
+def _vertical(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--y", metavar="NAME[,NAME]", help="plot a state, quantity, period or norm; two states give the 3-D view")
+
+
+def _continuation(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--vary", metavar="NAME=LO:HI", action="append", required=True, help="a parameter and its range")
+    command.add_argument("--tol", type=float, help="relative accuracy to aim at (default 1e-8)")
+    command.add_argument("--max-steps", metavar="N", type=int, help="per direction of a branch (default 2000)")
+
+
+def _one_parameter(command: argparse.ArgumentParser) -> None:
+    _continuation(command)
+    command.add_argument("--mark", metavar="NAME=VALUE", action="append", default=[], help="add a UZ point at this value")
+    command.add_argument("--no-search", action="store_true", help="follow only what connects to the initial state")
+    command.add_argument("--max-period", metavar="T", type=float, help="of a cycle (default 1e7 times the branch's first)")
+    command.add_argument("--max-doublings", metavar="N", type=int, help="depth of a period-doubling cascade (default 5)")
+    command.add_argument("--max-branches", metavar="N", type=int, help="of each kind (default 30)")
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="continuation", description="Bifurcation diagrams and region maps of ODE models.")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", parser_class=Parser)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose[0].upper() + purpose[1:] + ".")
+
+    diagram = command("diagram", "the bifurcation diagram in one parameter")
+    _model(diagram)
+    _one_parameter(diagram)
+    _outputs(diagram)
+    _vertical(diagram)
+
+    show = command("show", "the table, JSON or plot of a stored result")
+    show.add_argument("file", metavar="FILE.h5")
+    _outputs(show, store=False)
+    _vertical(show)
+    return parser

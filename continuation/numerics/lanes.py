@@ -1,0 +1,163 @@
+"""A number type with eight lanes, so that eight mesh intervals are worked on by the same instructions.
+
+Lanes take + - * / with each other and with floats. They are stored in arrays whose last axis has length WIDTH.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
+
+Lanes = Any  # exists only inside compiled code
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def aligned_empty(*shape: int) -> np.ndarray:
+    """An array of shape (*shape, WIDTH) in which no set of lanes straddles two cache lines."""
+    raw = np.empty(WIDTH * (1 + math.prod(shape)))
+    skip = -raw.__array_interface__["data"][0] // 8 % WIDTH
+    return raw[skip : skip + len(raw) - WIDTH].reshape(*shape, WIDTH)
+
+
+def _as_vector(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+
+
+def _define(result: Any, build: Callable[[Any, Any, Any], Any]) -> Any:
+    """An operation on two arguments, each lanes or a float."""
+
+    def typer(_: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return build(builder, *(_as_vector(builder, value) for value in values))
+
+        return result(*(kind if kind == _LANES else types.float64 for kind in (a, b))), generate
+
+    return intrinsic(typer)
+
+
+def _define_arithmetic(instruction: str, *operators: Any) -> None:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*(_as_vector(builder, value) for value in values), flags=("contract",))
+
+    pairs = ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES))
+    for sign in operators:
+        type_callable(sign)(lambda _: lambda a, b: _LANES if (a, b) in pairs else None)
+        for pair in pairs:
+            lower_builtin(sign, *pair)(generate)
+
+
+_define_arithmetic("fadd", operator.add, operator.iadd)
+_define_arithmetic("fsub", operator.sub, operator.isub)
+_define_arithmetic("fmul", operator.mul)
+_define_arithmetic("fdiv", operator.truediv)
+
+
+def _magnitude(builder: Any, a: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64"), [a])
+
+
+def _larger_magnitude(builder: Any, a: Any, b: Any) -> Any:
+    size = builder.select(builder.fcmp_unordered("uno", b, b), _VECTOR([np.inf] * WIDTH), _magnitude(builder, b))
+    return builder.select(builder.fcmp_ordered(">", size, a), size, a)
+
+
+def _any_smaller(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered("<", _magnitude(builder, a), b), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+larger_magnitude = _define(_LANES, _larger_magnitude)  # max(a, |b|), infinite where b is NaN
+any_smaller = _define(types.boolean, _any_smaller)  # whether |a| < b in any lane
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return _LANES(types.float64), lambda context, builder, signature, values: _as_vector(builder, values[0])
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (kind, index_kind), (array, index) = signature.args[:2], values[:2]
+    parts = zip(cgutils.unpack_tuple(builder, index), index_kind) if isinstance(index_kind, types.BaseTuple) else [(index, index_kind)]
+    indices = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
+    view = context.make_array(kind)(context, builder, array)
+    offset, shape = indices[0], cgutils.unpack_tuple(builder, view.shape)
+    for length, part in zip(shape[1:], indices[1:]):
+        offset = builder.add(builder.mul(offset, length), part)
+    return builder.gep(builder.bitcast(view.data, _VECTOR.as_pointer()), [offset])
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """array[index], as lanes."""
+    return _LANES(array, index), lambda context, builder, *call: builder.load(_address(context, builder, *call), align=8)
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """array[index] = value."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, index, _LANES), generate
+
+
+def _strided(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    array, first, stride, count = values[:4]
+    data, last = context.make_array(signature.args[0])(context, builder, array).data, builder.sub(count, count.type(1))
+    lanes = (builder.select(builder.icmp_signed("<", last, last.type(k)), last, last.type(k)) for k in range(WIDTH))
+    return [builder.gep(data, [builder.add(first, builder.mul(lane, stride))]) for lane in lanes]
+
+
+@intrinsic
+def gather(_: Any, array: Any, first: Any, stride: Any, count: Any) -> Any:
+    """array.flat[first + lane*stride]. Lanes beyond `count` repeat the last, so that they hold sensible numbers."""
+
+    def generate(context: Any, builder: Any, *call: Any) -> Any:
+        vector = _VECTOR(None)
+        for lane, address in enumerate(_strided(context, builder, *call)):
+            vector = builder.insert_element(vector, builder.load(address), _INDEX(lane))
+        return vector
+
+    return _LANES(array, types.intp, types.intp, types.intp), generate
+
+
+@intrinsic
+def scatter(_: Any, array: Any, first: Any, stride: Any, count: Any, value: Any) -> Any:
+    """The inverse of `gather`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for lane, address in reversed(list(enumerate(_strided(context, builder, signature, values)))):
+            builder.store(builder.extract_element(values[4], _INDEX(lane)), address)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, types.intp, types.intp, _LANES), generate

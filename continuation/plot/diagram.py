@@ -1,0 +1,181 @@
+"""Drawing a one-parameter diagram."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatter
+
+from ..errors import InputError
+from ..results.branch import Branch
+from ..results.diagram import Diagram
+from ..results.point import Point
+from . import style
+
+_COLOURS = {"equilibrium": style.BLACK, "stable": style.BLUE, "unstable": style.VERMILION, "unknown": style.GREY}
+_MANY_BRANCHES = 8
+_RINGS = 14  # cycles drawn per branch in three dimensions
+
+
+def _runs(branch: Branch) -> Iterator[tuple[slice, str]]:
+    """Stretches of one stability. A step that touches a bifurcation takes the stability of its other end."""
+    steps = []
+    for pair in zip(branch.stability, branch.stability[1:]):
+        clear = [word for word in pair if word != "neutral"] or ["unknown"]
+        steps.append("unstable" if "unstable" in clear else str(clear[0]))
+    start = 0
+    for word, group in itertools.groupby(steps):
+        length = len(list(group))
+        yield slice(start, start + length + 1), word
+        start += length
+
+
+def _line(branch: Branch, word: str, crowded: bool) -> dict[str, Any]:
+    colour = _COLOURS["equilibrium" if branch.kind == "equilibrium" else word]
+    width = (1.7 if word == "stable" else 1.2) * (0.65 if crowded and branch.kind == "cycle" else 1.0)
+    return {"color": colour, "linestyle": style.LINE_STYLES[word], "linewidth": width, "zorder": 3 + (word == "stable")}
+
+
+def _legend(branches: Sequence[Branch]) -> list[Line2D]:
+    entries = {}
+    for branch in branches:
+        for _, word in _runs(branch):
+            text = f"{branch.kind}, stability unknown" if word == "unknown" else f"{word} {branch.kind}"
+            entries[branch.kind != "equilibrium", word != "stable", text] = Line2D([], [], label=text, **_line(branch, word, False))
+    return [entries[key] for key in sorted(entries)]
+
+
+def _heights(diagram: Diagram, point: Point, name: str) -> list[float]:
+    """Where a point stands on the vertical axis: at its value, or at a cycle's two extremes."""
+    value, model = [point.parameters[diagram.parameter]], diagram.model
+    if point.cycle is not None:
+        single = Branch.of_cycles(model, diagram.parameter, value, [point.cycle], [])
+    else:
+        single = Branch.of_equilibria(model, diagram.parameter, value, ["neutral"], [list((point.state or {}).values())], [[0]], [])
+    if name not in single.names():
+        return [point.period] if point.period else []
+    return sorted({float(side[0]) for side in single.span(name) if not np.ma.is_masked(side)}, reverse=True)
+
+
+def _mark(ax: Any, kind: str, *place: Any, small: bool = False) -> None:
+    size = (10 if style.MARKERS[kind] == "*" else 5.2) * (0.7 if small else 1.0)
+    colour = style.YELLOW if style.MARKERS[kind] == "*" else "white"
+    ax.plot(*place, style.MARKERS[kind], ms=size, mfc=colour, mec=style.BLACK, mew=0.9, zorder=6, clip_on=False)
+
+
+def _vertical_limits(diagram: Diagram, branches: Sequence[Branch], name: str) -> tuple[float, float] | None:
+    """Limits that leave out the far tail of an unbounded branch, if there is one."""
+    if not any(end.reason == "unbounded" for branch in branches for end in branch.ends):
+        return None
+    heights = []
+    for branch in branches:
+        keep = np.ones(branch.size, dtype=bool)
+        for end, value in zip(branch.ends, branch.values[[0, -1]]):
+            if end.reason == "unbounded":
+                keep &= np.abs(branch.values - value) > 0.04 * np.ptp(diagram.range)
+        heights += [np.ma.compressed(side[keep]) for side in branch.span(name)]
+    values = np.concatenate(heights)
+    if not len(values) or np.ptp(values) == 0:
+        return None
+    return values.min() - 0.05 * np.ptp(values), values.max() + 0.05 * np.ptp(values)
+
+
+def _panel(diagram: Diagram, ax: Any, name: str) -> tuple[list[Branch], list[tuple[float, float, str]]]:
+    """Draw one quantity. Returns the branches shown and the places of their points."""
+    branches = [branch for branch in diagram.branches if branch.size and name in branch.names()]
+    crowded = sum(branch.kind == "cycle" for branch in branches) > _MANY_BRANCHES
+    for branch in branches:
+        low, high = branch.span(name)
+        sides = [high] if np.array_equal(low, high) else [low, high]
+        for run, word in _runs(branch):
+            for side in sides:
+                ax.plot(branch.values[run], side[run], **_line(branch, word, crowded))
+            if word == "stable" and len(sides) == 2 and not crowded:
+                ax.fill_between(branch.values[run], low[run], high[run], color=style.BLUE, alpha=0.1, linewidth=0)
+    is_period = name == "period" and all(branch.kind == "cycle" for branch in branches)
+    if is_period and branches:
+        periods = np.concatenate([branch.period for branch in branches])
+        if periods.max() > 12 * periods.min():
+            ax.set_yscale("log")
+            ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.4)))
+    elif limits := _vertical_limits(diagram, branches, name):
+        ax.set_ylim(limits)
+    ax.set(xlim=diagram.range, ylabel=style.symbol(name))
+    style.tidy(ax)
+    places, (bottom, top) = [], ax.get_ylim()
+    for point in diagram.points():
+        value = point.parameters[diagram.parameter]
+        heights = [height for height in _heights(diagram, point, name) if bottom <= height <= top]
+        if heights:
+            _mark(ax, point.kind, [value] * len(heights), heights, small=len(diagram.points()) > 40)
+            places += [(value, heights[0], point.kind)] * (point.kind != "UZ")
+    ax.set_ylim(bottom, top)
+    return branches, places
+
+
+def _in_space(diagram: Diagram, ax: Any, names: Sequence[str]) -> Any:
+    """The parameter and two states, with cycles as rings."""
+    columns = [diagram.model.states.index(name) for name in names]
+    branches = [branch for branch in diagram.branches if branch.size]
+    for branch in branches:
+        if branch.kind == "equilibrium":
+            for run, word in _runs(branch):
+                ax.plot(branch.values[run], *(branch[name][run] for name in names), **_line(branch, word, False))
+            continue
+        way = np.concatenate([[0], np.cumsum(np.abs(np.diff(branch.values)) + 1e-12)])
+        for k in sorted({*np.searchsorted(way, np.linspace(0, way[-1], _RINGS)[1:-1]), branch.size - 1}):
+            cycle, word = branch.cycles[k], str(branch.stability[k]).replace("neutral", "unknown")
+            ring = cycle.at(np.interp(np.arange(0, len(cycle.nodes), 0.25), np.arange(len(cycle.nodes)), cycle.times))
+            ax.plot(np.full(ring.shape[1], branch.values[k]), *ring[columns], **_line(branch, word, True))
+    for point in diagram.points():
+        state = point.state or (point.saddles[-1] if point.saddles else None)
+        if state is not None and point.kind != "UZ":
+            place = point.parameters[diagram.parameter], *(state[name] for name in names)
+            _mark(ax, point.kind, *([coordinate] for coordinate in place))
+            ax.text(*place, f"  {point.kind}", fontsize=8.5, zorder=8)
+    ax.set(xlim=diagram.range, xlabel=style.symbol(diagram.parameter), ylabel=style.symbol(names[0]), zlabel=style.symbol(names[1]))
+    ax.set_box_aspect((1.6, 1, 1), zoom=0.95)
+    ax.view_init(elev=20, azim=-42)
+    ax.tick_params(labelsize=8)
+    ax.legend(handles=_legend(branches), loc="upper right", frameon=False, fontsize=8.5)
+    return ax
+
+
+def vertical_names(model: Any, y: str | Sequence[str] | None) -> list[str]:
+    """What to draw upwards, checked: one name of any kind, or two states."""
+    names = [model.states[0]] if y is None else [y] if isinstance(y, str) else list(y)
+    if len(names) == 2:
+        return [model.resolve(name, "state", model.states) for name in names]
+    if len(names) != 1:
+        raise InputError("give one name for the vertical axis, or two states for the 3-D view")
+    return [model.resolve(names[0], "state or quantity", [*model.states, *model.quantities, *model.definitions, "period", "norm"])]
+
+
+def draw_diagram(diagram: Diagram, ax: Any = None, y: str | Sequence[str] | None = None, legend: bool = True) -> Any:
+    """`y` is a state, a quantity, "period" or "norm"; a pair of states gives the 3-D view.
+
+    A new figure gets a period panel under the main one when there are cycles.
+    """
+    names = vertical_names(diagram.model, y)
+    if len(names) == 2:
+        if ax is not None and ax.name != "3d":
+            raise InputError("the 3-D view needs axes made with projection='3d'")
+        return _in_space(diagram, ax or style.new_figure(7.2, 5.4).add_subplot(projection="3d"), names)
+    panels = {names[0]: ax}
+    if ax is None and names != ["period"] and any(branch.cycles for branch in diagram.branches):
+        axes = style.new_figure(7.6, 5.4).subplots(2, sharex=True, height_ratios=[2.6, 1])
+        panels = dict(zip([names[0], "period"], axes))
+    elif ax is None:
+        panels = {names[0]: style.new_figure(7.6, 4.2).subplots()}
+    drawn = [_panel(diagram, panel, name) for name, panel in panels.items()]
+    main, lowest = panels[names[0]], list(panels.values())[-1]
+    lowest.set_xlabel(style.symbol(diagram.parameter))
+    if legend and ax is None:
+        style.legend_beside(main, _legend(drawn[0][0]))
+    elif legend and drawn[0][0]:
+        main.legend(handles=_legend(drawn[0][0]), fontsize=8, framealpha=0.7, edgecolor="none")
+    for panel, (_, places) in zip(panels.values(), drawn):
+        style.label_points(panel, places)
+    return main

@@ -1,0 +1,90 @@
+"""Colours, labels and figures that all plots share."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import PathLike, replacing
+from ..model.names import GREEK
+
+# The Okabe-Ito palette, which readers with any common colour blindness can tell apart.
+BLACK, BLUE, VERMILION, GREEN = "#000000", "#0072B2", "#D55E00", "#009E73"
+ORANGE, SKY, PURPLE, YELLOW, GREY = "#E69F00", "#56B4E9", "#CC79A7", "#F0E442", "#777777"
+LINE_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+LINE_STYLES: dict[str, Any] = {"stable": "-", "unstable": (0, (4, 2.2)), "unknown": (0, (1, 1.6)), "non-smooth": (0, (1, 1.6))}
+MARKERS = {
+    "LP": "o", "BP": "D", "H": "s", "LPC": "o", "PD": "v", "NS": "^", "BPC": "D", "HOM": "*", "HET": "*", "SNIC": "*",
+    "BT": "o", "CP": "^", "GH": "s", "ZH": "D", "HH": "P", "UZ": "x",
+}  # fmt: skip
+FORMATS = ("png", "pdf", "svg")
+_NO_MATH_CAPITAL = frozenset("Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Omicron Rho Tau Chi omicron".split())
+
+
+def literal(text: str) -> str:
+    """A user's text, safe from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """A name as a paper would set it: kappa_H becomes a Greek letter with a subscript."""
+    parts = re.fullmatch(r"([A-Za-z]+)_?([0-9]+|(?<=_)[A-Za-z0-9]+)?", name)
+    if parts is None or not (len(parts[1]) == 1 or (parts[1] in GREEK and parts[1] not in _NO_MATH_CAPITAL)):
+        return literal(name)
+    head = parts[1] if len(parts[1]) == 1 else f"\\{parts[1]}"
+    return f"${head}_{{\\mathrm{{{parts[2]}}}}}$" if parts[2] else f"${head}$"
+
+
+def new_figure(width: float, height: float) -> Any:
+    import matplotlib.pyplot as plt  # only for a figure of our own: it picks a display backend
+
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
+def tidy(ax: Any) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+
+
+def legend_beside(ax: Any, handles: Sequence[Any], **options: Any) -> None:
+    """A legend outside the axes, where it can hide nothing."""
+    if handles:
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8.5, **options)
+
+
+def label_points(ax: Any, places: Sequence[tuple[float, float, str]]) -> None:
+    """Name points, each on a side where its name covers no other. A name with no room is left out."""
+    ax.figure.draw_without_rendering()
+    per_point, frame = ax.figure.dpi / 72, ax.bbox
+    spots = [ax.transData.transform((x, y)) / per_point for x, y, _ in places]
+    taken: list[tuple[np.ndarray, np.ndarray]] = [(spot, np.array([2.0, 2.0])) for spot in spots]
+    named: list[tuple[np.ndarray, str]] = []
+    for spot, (x, y, text) in zip(spots, places):
+        if any(text == other and np.abs(spot - where).max() < 22 for where, other in named):
+            continue
+        half = np.array([3.1 * len(text) + 1, 5.0])
+        for side in ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1.8), (0, -1.8)):
+            offset = np.array(side) * (half + 3)
+            centre = spot + offset
+            inside = all(frame.padded(6).contains(*((centre + sign * half) * per_point)) for sign in (1, -1))
+            if inside and all((np.abs(centre - where) >= half + size).any() for where, size in taken):
+                note = ax.annotate(text, (x, y), offset, textcoords="offset points", ha="center", va="center", fontsize=8.5)
+                note.set(in_layout=False, zorder=7, bbox={"fc": "white", "ec": "none", "alpha": 0.6, "pad": 0.4})
+                taken.append((centre, half))
+                named.append((spot, text))
+                break
+
+
+def picture_format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in FORMATS:
+        raise InputError(f"cannot draw to {path}: the name must end in {', '.join('.' + name for name in FORMATS)}")
+    return suffix
+
+
+def save_figure(figure: Any, path: PathLike) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=picture_format(path), dpi=170)
