@@ -4,16 +4,24 @@ import atexit
 import functools
 import hashlib
 import os
+import pickle
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numba
+from numba.core import ccallback, dispatcher
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from .errors import InputError
 from .files import make_folder
+
+# Two shortcuts reach into Numba's internals. With any other version they are left out, which costs only time.
+FAMILIAR_NUMBA = (0, 61) <= numba.version_info.short <= (0, 68)
 
 
 @functools.cache
@@ -35,12 +43,33 @@ def digest(*texts: str) -> str:
     return hashlib.sha256("\0".join((numba.__version__, *texts)).encode()).hexdigest()[:24]
 
 
+class _QuickCache(FunctionCache):
+    """Loads compiled code without first preparing the compiler, which is a third of a short run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        try:
+            found = self._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.flush()  # a damaged entry is compiled again
+            found = None
+        if found is None:
+            context.refresh()
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run time, and this one nothing
+            super().save_overload(signature, compiled)
+
+
 @contextmanager
 def numba_cache(name: str) -> Iterator[None]:
-    """Send the functions decorated inside the block to our cache, leaving the user's own Numba setting alone."""
+    """Send the functions decorated inside the block to our cache, leaving the user's own Numba settings alone."""
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / name)
+    dispatcher.FunctionCache = ccallback.FunctionCache = _QuickCache if FAMILIAR_NUMBA else FunctionCache
     try:
         yield
     finally:
         numba.config.CACHE_DIR = previous
+        dispatcher.FunctionCache = ccallback.FunctionCache = FunctionCache

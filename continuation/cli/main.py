@@ -1,5 +1,6 @@
 """The entry point: exit codes, and errors in one line."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -38,4 +39,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has gone, as `head` does
         return commands.DONE
+    return status
+
+
+def script() -> int:
+    """`main` in a process of its own, where Numba's million long-lived objects need not be searched for garbage."""
+    gc.set_threshold(200_000, 20, 100)
+    status = main()
+    gc.freeze()
     return status

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types, version_info
+from numba import njit, types
 from numba.core import compiler, event
 from numba.extending import intrinsic
 
-from ..cache import digest, numba_cache
+from ..cache import FAMILIAR_NUMBA, digest, numba_cache
 from ..progress import report
 
 # Numba does not notice a change in a callee in another file, so the cache is named after all of them.
@@ -32,7 +32,7 @@ class _LinkOnly(compiler.Compiler):
     """Leaves a function as unoptimised code for its callers to link.
 
     Numba would optimise and assemble it, and then again inside each caller up to the kernel, which doubles the
-    first run. This reaches into Numba, so it is used only with the versions it has been tried on.
+    first run.
     """
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
@@ -45,7 +45,7 @@ class _LinkOnly(compiler.Compiler):
         return compiled
 
 
-_PIPELINE = _LinkOnly if (0, 61) <= version_info.short <= (0, 68) else compiler.Compiler
+_PIPELINE = _LinkOnly if FAMILIAR_NUMBA else compiler.Compiler
 # For kernels alone. They cannot allocate, and so pay for no reference counts.
 helper = njit(_nrt=False, no_cpython_wrapper=True, pipeline_class=_PIPELINE, **_OPTIONS)
 # The same, for a helper so small that a call would cost more than its work.

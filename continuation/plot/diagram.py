@@ -136,10 +136,10 @@ def _in_space(diagram: Diagram, ax: Any, names: Sequence[str]) -> Any:
             _mark(ax, point.kind, *([coordinate] for coordinate in place))
             ax.text(*place, f"  {point.kind}", fontsize=8.5, zorder=8)
     ax.set(xlim=diagram.range, xlabel=style.symbol(diagram.parameter), ylabel=style.symbol(names[0]), zlabel=style.symbol(names[1]))
-    ax.set_box_aspect((1.6, 1, 1), zoom=0.95)
+    ax.set_box_aspect((1.6, 1, 1), zoom=1.05)
     ax.view_init(elev=20, azim=-42)
     ax.tick_params(labelsize=8)
-    ax.legend(handles=_legend(branches), loc="upper right", frameon=False, fontsize=8.5)
+    ax.legend(handles=_legend(branches), loc="upper right", bbox_to_anchor=(1.15, 0.97), frameon=False, fontsize=8.5)
     return ax
 
 
@@ -162,7 +162,8 @@ def draw_diagram(diagram: Diagram, ax: Any = None, y: str | Sequence[str] | None
     if len(names) == 2:
         if ax is not None and ax.name != "3d":
             raise InputError("the 3-D view needs axes made with projection='3d'")
-        return _in_space(diagram, ax or style.new_figure(7.2, 5.4).add_subplot(projection="3d"), names)
+        ax = ax or style.new_figure(7.2, 5.2, layout=None).add_axes((0, 0.02, 0.96, 1.0), projection="3d")
+        return _in_space(diagram, ax, names)
     panels = {names[0]: ax}
     if ax is None and names != ["period"] and any(branch.cycles for branch in diagram.branches):
         axes = style.new_figure(7.6, 5.4).subplots(2, sharex=True, height_ratios=[2.6, 1])

@@ -38,10 +38,10 @@ def symbol(name: str) -> str:
     return f"${head}_{{\\mathrm{{{parts[2]}}}}}$" if parts[2] else f"${head}$"
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float, layout: str | None = "constrained") -> Any:
     import matplotlib.pyplot as plt  # only for a figure of our own: it picks a display backend
 
-    return plt.figure(figsize=(width, height), layout="constrained")
+    return plt.figure(figsize=(width, height), layout=layout)
 
 
 def tidy(ax: Any) -> None:
