@@ -16,6 +16,7 @@ _HOMES = {
     "model.model": ("Model",),
     "model.loading": ("catalogue", "load_model"),
     "explore.diagram": ("diagram", "follow"),
+    "explore.fixed": ("cycle", "equilibria"),
     "results.loading": ("load_result",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

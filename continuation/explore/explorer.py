@@ -3,6 +3,7 @@
 import heapq
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..problems.scaling import calibrate
 from ..problems.system import System
 from ..progress import report
 from ..results.base import End
-from ..tracking.loop import trace
+from ..tracking.loop import NUMERICAL_ERRORS, trace
 from ..tracking.overlap import Coverage
 from ..tracking.problem import Axis, Event, Track
 from .ledger import Ledger, Leg, Special, Traced
@@ -113,10 +114,7 @@ class Explorer:
             branch.legs.append(leg)
             if sample.parameters[0] in self.options.marks and len(branch.legs) == 1:
                 self.ledger.register(problem, Event("UZ", sample, 0.0), branch)
-            try:
-                trace(problem, leg.track, self.options.controls(_BEND[branch.kind]), lambda event, leg=leg: self._watch(branch, leg, event))  # type: ignore[misc]
-            except (ArithmeticError, np.linalg.LinAlgError) as error:
-                leg.track.end = End("failed", f"{error} beyond {problem.where(leg.track.samples[-1])}")
+            trace(problem, leg.track, self.options.controls(_BEND[branch.kind]), partial(self._watch, branch, leg))
             self._coverage[branch.kind].add(problem, leg.track)
             if leg.track.end.reason == "closed":
                 break
@@ -154,11 +152,18 @@ class Explorer:
             if special.used or not self.may_switch(special):
                 continue
             special.used = True
-            if special.kind == "BP":
-                for problem, sample in special.problem.branches_from(special.event.sample):
-                    self.add_seed(problem, sample)
-            elif not self._is_full("cycle", 2 * special.owner.effort if rank >= _LATER else None):
-                self._switch_to_cycles(special, rank)
+            try:
+                self._switch(special, rank)
+            except NUMERICAL_ERRORS as error:
+                kind = "equilibrium" if special.kind == "BP" else "cycle"
+                self.ledger.begin(Traced(kind, refusal=End("failed", f"{error}, in switching at {special.label}")))
+
+    def _switch(self, special: Special, rank: float) -> None:
+        if special.kind == "BP":
+            for problem, sample in special.problem.branches_from(special.event.sample):
+                self.add_seed(problem, sample)
+        elif not self._is_full("cycle", 2 * special.owner.effort if rank >= _LATER else None):
+            self._switch_to_cycles(special, rank)
 
     def _switch_to_cycles(self, special: Special, rank: float) -> None:
         branch = Traced("cycle", origin=special, doublings=special.owner.doublings + (special.kind == "PD"), rank=rank)

@@ -109,5 +109,6 @@ def trial_starts(system: System, parameters: np.ndarray, equilibria: np.ndarray,
             away = spectrum.vectors[:, 0].real + 0.3 * spectrum.vectors[:, 0].imag
             away *= 0.02 / np.abs(away / np.maximum(np.abs(x), system.scale)).max()
             starts += [x + away] if spectrum.values[0].imag else [x + away, x - away]
-    starts += list(roots.random_states(system, count, rng, (-1.0, 0.7)))
+    bands = np.linspace(-1.0, 2.0, count + 1)  # the largest starts find what surrounds everything else
+    starts += [roots.random_states(system, 2, rng, band)[k % 2] for k, band in enumerate(zip(bands, bands[1:]))]
     return [x for x in starts if system.inside(x)]

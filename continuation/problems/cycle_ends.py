@@ -1,5 +1,6 @@
 """How a branch of cycles ends: in a point, on a plane, at infinity, or in an orbit of infinite period."""
 
+import itertools
 import math
 
 import numpy as np
@@ -47,10 +48,10 @@ def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float
     return None
 
 
-def _earlier(track: Track[Orbit], factor: float, most_swing: float) -> tuple[Orbit, float] | None:
-    """The last orbit whose period was shorter by a factor, and how far the parameter has strayed since."""
-    last, swing = track.samples[-1], 0.0
-    for orbit in reversed(track.samples):
+def _earlier(track: Track[Orbit], factor: float, most_swing: float, last: Orbit | None = None) -> tuple[Orbit, float] | None:
+    """The latest orbit whose period was shorter than the last one's by a factor, and how far the parameter strayed."""
+    last, swing = last or track.samples[-1], 0.0
+    for orbit in itertools.dropwhile(lambda orbit: orbit is not last, reversed(track.samples)):
         swing = max(swing, abs(orbit.parameters[0] - last.parameters[0]))
         if swing > most_swing:
             break
@@ -59,11 +60,26 @@ def _earlier(track: Track[Orbit], factor: float, most_swing: float) -> tuple[Orb
     return None
 
 
-def _limit_in_inverse_period(track: Track[Orbit]) -> tuple[float, float] | None:
+def _way_left(track: Track[Orbit], earlier: Orbit, swing: float) -> float:
+    """A bound on how far the parameter has still to go: less than its last swing, if the swings shrink fast."""
+    found = _earlier(track, _LONGER, math.inf, earlier)
+    if found is None or not swing < 0.1 * found[1]:
+        return 2 * swing
+    spans = (track.samples[-1].period - earlier.period) / (earlier.period - found[0].period)
+    return swing * min(2.0, max(20 * (swing / found[1]) ** min(spans, 1.0), 0.02))
+
+
+def _same_extent(problem: OrbitProblem, earlier: Orbit, last: Orbit) -> bool:
+    """A loop is the limit of orbits that stop growing; those of a centre, or of a canard, do not."""
+    spans = np.ptp(last.extremes, axis=0) + 1e-6 * problem.system.full_scale()
+    return bool((np.abs(last.extremes - earlier.extremes) < 0.03 * spans).all())
+
+
+def _limit_in_inverse_period(problem: OrbitProblem, track: Track[Orbit]) -> tuple[float, float] | None:
     """The limit, and its error, of a parameter that converges like 1/T, as it does on a loop within invariant planes."""
     found = [_earlier(track, factor, math.inf) for factor in (1.0, 1.5, 3.0)]
     orbits = list(dict.fromkeys(pair[0] for pair in found if pair is not None))
-    if len(orbits) < 3 or not np.allclose(orbits[0].extremes, orbits[2].extremes, rtol=1e-2, atol=1e-2 * np.ptp(orbits[0].extremes)):
+    if len(orbits) < 3 or not _same_extent(problem, orbits[2], orbits[0]):
         return None
     (a, b, c), (p, q, r) = zip(*((1 / orbit.period, orbit.parameters[0]) for orbit in orbits))
     slope, older_slope = (p - q) / (a - b), (q - r) / (b - c)
@@ -74,7 +90,7 @@ def _limit_in_inverse_period(track: Track[Orbit]) -> tuple[float, float] | None:
 def _connection(problem: OrbitProblem, track: Track[Orbit], earlier: Orbit, limit: float, error: float) -> End | None:
     """An end at a loop through saddles, once the orbit is seen to close in on every one that it lingers at."""
     last = track.samples[-1]
-    visits = visited_saddles(problem, last)
+    visits = visited_saddles(problem, last) if _same_extent(problem, earlier, last) else []
     if not visits or visits[0].gap > _ARRIVED:
         return None
     closing = [visit for visit in visits if visit.gap < max(1e-5, 0.9 * gap(problem, earlier, visit.x))]
@@ -109,10 +125,11 @@ def _infinite_period(problem: OrbitProblem, track: Track[Orbit], goal: float) ->
     if found is None:
         return None
     earlier, swing = found
-    if swing <= goal / 2:
-        end = _connection(problem, track, earlier, track.samples[-1].parameters[0], 2 * swing)
+    way_left = _way_left(track, earlier, swing)
+    if way_left <= goal:
+        end = _connection(problem, track, earlier, track.samples[-1].parameters[0], way_left)
     else:
-        limit = _limit_in_inverse_period(track) if problem.signs.any() else None
+        limit = _limit_in_inverse_period(problem, track) if problem.signs.any() else None
         end = _connection(problem, track, earlier, *limit) if limit and limit[1] < min(goal, 0.01 * swing) else None
     return end or (_saddle_node(problem, track, earlier) if swing <= max(_SNIC_SWING * width, goal) else None)
 

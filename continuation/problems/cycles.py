@@ -75,6 +75,7 @@ class CycleProblem(OrbitProblem):
         if hold is not None:
             y[-1], guide = hold[1], self.along_parameter(y, 0) * math.copysign(1.0, sample.rates[0])
         accuracy = FULL_ACCURACY if exact or hold else STEP_ACCURACY
+        accuracy = max(1e-12, accuracy * min(1.0, 5 * sample.size) ** 2)  # a small cycle is nearly singular
         reuse = self.factored is sample and hold is None
         solved = self.correct(y, sample.intervals, guide[None], accuracy, reuse)
         if solved is None:
@@ -82,14 +83,18 @@ class CycleProblem(OrbitProblem):
         cosine = self.inner(solved, solved.tangents[0], sample.tangent)
         bend = math.acos(max(-1.0, min(1.0, cosine / math.sqrt(self.inner(solved, sample.tangent, sample.tangent)))))
         if not exact:
-            bend = max(bend, min(2 * solved.drift / abs(ds), 3.0)) if solved.drift > 10 * accuracy else bend
-            solved = self.adapted(solved, None if hold is None else guide[None], accuracy) if bend < 1.0 or self.has_corners else solved
+            bend = max(bend, 2 * solved.drift / max(abs(ds), 1e-4))
+        if (hold or not exact) and (bend < 1.0 or self.has_corners):
+            solved = self.adapted(solved, None if hold is None else guide[None], accuracy)
         if solved is None:
             return None
         if hold is not None:
             solved.y[-1] = hold[1]
         orbit = self.analysed(solved, solved.tangents[0], bend)
         orbit.growth = sample.growth if exact else (orbit.size - sample.size) / ds
+        upright = abs(orbit.parameters[0] - sample.parameters[0]) < 1e-10 * abs(ds) * self.axis.width
+        if upright and not exact and (sample.noise == math.inf or abs(fold_test(orbit)) < 1e-7):
+            orbit.noise = math.inf  # a family at one parameter value, as around a centre: neutral all along
         return orbit
 
     def refine(self, sample: Orbit) -> Orbit | None:
@@ -109,8 +114,8 @@ class CycleProblem(OrbitProblem):
         noise = max(a.noise, b.noise)
         # The multiplier decides, not the parameter, which along a canard or a long tail only jitters.
         passes_one = changes_sign(a.multipliers.fold, b.multipliers.fold, noise)
-        turns = changes_sign(a.rates[0], b.rates[0], _JITTER * self.axis.width)
-        if a.sign != b.sign and (passes_one or turns):
+        turns = changes_sign(a.rates[0], b.rates[0], _JITTER * self.axis.width) and noise < math.inf
+        if a.sign != b.sign and (passes_one or (turns and distance_to_multiplier(a, 0.0) < 1.0)):
             found.append(determinant_crossing(a, b, _branch_point_or_none))
         if passes_one:
             found.append(Crossing(_linear_between(fold_test, a, b), lambda _: "LPC"))

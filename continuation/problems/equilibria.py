@@ -53,8 +53,8 @@ def _real_part(k: int, sample: Equilibrium) -> float:
     return sample.tests[k] if sample.tests else math.nan
 
 
-def _hopf_or_none(k: int, sample: Equilibrium) -> str | None:
-    return "H" if sample.imaginary[k] > 1e4 * sample.noise else None
+def _hopf_or(otherwise: str | None, k: int, sample: Equilibrium) -> str | None:
+    return "H" if sample.imaginary[k] > 1e6 * sample.noise else otherwise
 
 
 class EquilibriumProblem(ModelProblem[Equilibrium]):
@@ -136,14 +136,20 @@ class EquilibriumProblem(ModelProblem[Equilibrium]):
             found.append(determinant_crossing(a, b, lambda _: "BP"))
         if changes_sign(a.rates[0], b.rates[0], 1e-11 * self.axis.width):
             found.append(Crossing(lambda sample: sample.rates[0], lambda _: "LP"))
-        crossed = [k for k, (p, q) in enumerate(zip(a.tests, b.tests)) if changes_sign(p, q, max(a.noise, b.noise))]
-        for k in crossed:
+        noise = max(a.noise, b.noise)
+        at_range_end = b.parameters[0] in (self.axis.low, self.axis.high)
+        crossed = [
+            k
+            for k, (p, q) in enumerate(zip(a.tests, b.tests))
+            if changes_sign(p, q, noise) or (at_range_end and abs(q) <= noise < 1e-3 * abs(p))
+        ]
+        for k in crossed if len(crossed) > 1 else ():
             parts = a.imaginary[k], b.imaginary[k]
-            if max(map(abs, parts)) <= 1e4 * b.noise:
-                if len(crossed) > 1:  # with symmetry, two real eigenvalues cross at once and the determinant keeps its sign
-                    found += [] if found else [Crossing(partial(_real_part, k), lambda _: "BP", singular=True)]
-            elif len(crossed) > 1 and max(parts) > 0:
-                found.append(Crossing(partial(_real_part, k), partial(_hopf_or_none, k)))
+            if max(parts) > 1e4 * noise:
+                found.append(Crossing(partial(_real_part, k), partial(_hopf_or, None, k)))
+            elif not found and min(parts) >= -1e4 * noise:
+                # Two real eigenvalues cross at once under symmetry, or were briefly a complex pair in a stiff model.
+                found.append(Crossing(partial(_real_part, k), partial(_hopf_or, "BP", k), singular=True))
         return found
 
     def signature(self, sample: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +181,7 @@ class EquilibriumProblem(ModelProblem[Equilibrium]):
         """Solutions just off a branch point, on the other branches through it."""
         loose = EquilibriumProblem(self.system, self.fixed, self.axis, np.zeros_like(self.pinned))
         null = loose._null_directions(point.y) or self._null_directions(point.y)
-        if null is None:
+        if null is None or len(null[0]) < 2:
             return []
         (singular, vectors), scale = null, self.scale_at(point.y)
         kernel = vectors[: max(2, int((singular < 1e-7 * singular[-1]).sum()))]

@@ -22,6 +22,8 @@ _MESH_TOLERANCE = 10.0  # times tol, inside intervals; at mesh points and in par
 _REMESH_MARGIN = 8.0  # aim this far under the tolerance, so that a mesh lasts for a few steps
 _MOST_NUMBERS = 3e7  # in the factorisations of one orbit
 _CALL_EFFORT = 15  # what a call costs besides its intervals, counted in intervals
+_INTERVALS_PER_STEP = 80  # a step on a larger mesh counts as several towards max_steps
+_MOST_GROWTH = 100.0  # duration*J_ii in one interval
 _PARAMETER_STEP = 0.0613  # of the range
 _LONGEST_STEP = 0.5
 _MOST_STRETCH = 0.8  # relative change of an interval in one step
@@ -161,6 +163,7 @@ class OrbitProblem(ModelProblem[Orbit]):
             errors, shares = np.empty((2, intervals))
             allowed = _MESH_TOLERANCE * self.tol * min(1.0, 4 * solved.size) + 1e-13
             worst = mesh.interval_errors(self.scheme, self.field, y, self.work.values, self.work.blocks, errors)
+            worst = max(worst, self._raise_for_growth(y, intervals, allowed, errors))
             if worst == math.inf:
                 return None
             if worst <= allowed and attempt:
@@ -182,6 +185,18 @@ class OrbitProblem(ModelProblem[Orbit]):
             solved = again
         return None
 
+    def _raise_for_growth(self, y: np.ndarray, intervals: int, allowed: float, errors: np.ndarray) -> float:
+        """Count an interval as in error if the flow repels far faster than it can show. A canard would lose its way."""
+        size = len(self.scheme.end)
+        rates = self.work.values.jacobian[size // 2 :: size].diagonal(axis1=1, axis2=2).max(axis=1)
+        growth = np.maximum(rates, 0.0) * self.durations(y, intervals)
+        total = growth.sum()
+        if not total > _MOST_GROWTH:
+            return 0.0
+        excess = allowed * (growth / max(_MOST_GROWTH, 6 * total / self.most_intervals)) ** size
+        np.maximum(errors, excess, out=errors)
+        return float(excess.max())
+
     def _user_nodes(self, y: np.ndarray, intervals: int) -> np.ndarray:
         """The nodes of all the user's states, each in its own chart."""
         nodes = self.nodes(y, intervals)
@@ -200,7 +215,7 @@ class OrbitProblem(ModelProblem[Orbit]):
             extremes = np.sort(from_chart(extremes, self.all_signs), axis=0)
         multipliers = self.multipliers(y, intervals)
         tests = [] if multipliers is None else np.tanh(0.5 * multipliers.spectrum[0]).tolist()
-        noise = 0.0 if multipliers is None else 1e-9 + 3 * multipliers.error
+        noise = 0.0 if multipliers is None else 1e-9 + 10 * multipliers.error
         self.factored = Orbit(
             y, tangent, y[-k:].tolist(), tangent[-k:].tolist(), bend, solved.error, solved.sign,
             solved.log_determinant, tests, noise, 0.0, intervals, float(self.durations(y, intervals).sum()),
@@ -217,6 +232,9 @@ class OrbitProblem(ModelProblem[Orbit]):
         resize = sample.size * (2.0 if sample.growth > 0 else 0.7) / (abs(sample.growth) + 1e-9)
         by_parameter = _PARAMETER_STEP / (self.parameter_speed(sample) + 1e-9)
         return min(_LONGEST_STEP, by_parameter, _MOST_STRETCH / (stretch + 1e-9), resize)
+
+    def step_cost(self, sample: Orbit) -> float:
+        return max(1.0, sample.intervals / _INTERVALS_PER_STEP)
 
     def signature(self, sample: Orbit) -> tuple[np.ndarray, np.ndarray]:
         reach = np.maximum(np.abs(sample.extremes).max(axis=0), self.system.full_scale())

@@ -24,10 +24,11 @@ class LostError(Exception):
     """The zero could not be reached, so the step that showed it is not to be trusted."""
 
 
-def _step(problem: Problem[S], base: S, ds: float) -> S:
+def _step(problem: Problem[S], base: S, ds: float, splits: int = 2) -> S:
     sample = problem.advance(base, ds, exact=True)
-    if sample is None:
+    if sample is None and not splits:
         raise LostError
+    sample = sample or _step(problem, _step(problem, base, ds / 2, splits - 1), ds / 2, splits - 1)
     sample.arc = base.arc + ds
     return sample
 

@@ -7,14 +7,16 @@ from typing import Generic
 
 from ..progress import report
 from ..results.base import End
-from .locate import LostError, find_root, land, locate
+from .locate import LostError, distance, find_root, land, locate
 from .overlap import passes_through
 from .problem import Event, Hold, Problem, S, Track
 
+NUMERICAL_ERRORS = (ArithmeticError, ValueError, MemoryError)  # these cost one branch, and not the others
 _SMALLEST_STEP = 1e-10
 _RESOLUTION = 2e-5  # steps are not cut below this merely to look closer
 _CORNER_STEP = 1e-7  # a bend that survives down to this step is a corner
 _ON_BOUND = 1e-9  # scaled distance from a bound that counts as being on it
+_CHECK_EVERY = 25  # steps
 _FIRST_SHARE = 0.2718  # of the longest step; not round, so that no step lands exactly on a special point
 
 
@@ -29,13 +31,18 @@ class Controls:
 
 
 def _may_hide_two_zeros(before: S, a: S, b: S) -> bool:
-    """Whether a test could dip through zero between a and b if it curved four times as much as it is seen to."""
+    """Whether a test could dip through zero between a and b if it curved four times as much as it is seen to.
+
+    A test that was heading through zero and did not arrive is suspect too: the step may have changed branches.
+    """
     first, second = a.arc - before.arc, b.arc - a.arc
     if first <= 0.0:
         return False
     for g0, g1, g2 in zip(before.tests, a.tests, b.tests):
         if g1 * g2 > 0.0 and max(abs(g1), abs(g2)) > 100 * b.noise:
             curvature = ((g2 - g1) / second - (g1 - g0) / first) / (first + second)
+            if (g1 + (g1 - g0) * second / first) / g1 < -0.1 and abs(g1) > 100 * b.noise:
+                return True
             if curvature * g1 > 0.0 and 4 * abs(curvature) * second**2 > (abs(g1) ** 0.5 + abs(g2) ** 0.5) ** 2:
                 return True
     return False
@@ -52,7 +59,7 @@ class Tracker(Generic[S]):
         self.previous: S | None = None
         self.goal = controls.tol * max(axis.width for axis in problem.axes)
         self.ds = _FIRST_SHARE * problem.longest_step(self.start)
-        self.steps = 0
+        self.steps, self.cost, self.milestone = 0, 0.0, self.start.arc
 
     def run(self) -> None:
         end = None
@@ -68,7 +75,7 @@ class Tracker(Generic[S]):
         return None
 
     def _at_step_limit(self) -> End | None:
-        if self.steps < self.controls.max_steps:
+        if self.cost < self.controls.max_steps:
             return None
         where = self.problem.where(self.current)
         return End("limit", f"{self.steps} steps taken, at {where}; raise max_steps (--max-steps) to go on")
@@ -80,23 +87,30 @@ class Tracker(Generic[S]):
         if b is None or self._too_long(a, b):
             return self._shorten(b)
         try:
-            events = self._events(a, b)
+            events = self._events(a, b, self._bifurcations(a, b))
         except LostError:
             if self.ds > _RESOLUTION:
                 return self._shorten(b)
-            events = []
-            if not self.problem.has_corners:
-                self.track.warnings.append(f"a change near {self.problem.where(b)} could not be located")
+            events = self._events_after_loss(a, b)
         self.steps += 1
-        if self.steps % 25 == 0:
-            report(f"step {self.steps}, at {self.problem.where(b)}")
+        self.cost += self.problem.step_cost(b) * (1 + len(events))
         self.ds *= min(max(self.controls.bend / (b.bend + 1e-9), 0.6), 2.7)
         self.previous, self.current = a, b
-        return self._accept(a, b, events) or self.problem.ending(self.track)
+        return self._accept(a, b, events) or self.problem.ending(self.track) or self._creeping()
+
+    def _creeping(self) -> End | None:
+        """Every so often, report progress, and ask for the cause if there has been next to none."""
+        if self.steps % _CHECK_EVERY:
+            return None
+        report(f"step {self.steps}, at {self.problem.where(self.current)}")
+        gained, self.milestone = self.current.arc - self.milestone, self.current.arc
+        return self.problem.stalled(self.track) if gained < 0.05 * self.problem.longest_step(self.current) else None
 
     def _too_long(self, a: S, b: S) -> bool:
         if b.bend > 2.3 * self.controls.bend:
-            return not (self.problem.has_corners and self.ds < _CORNER_STEP)
+            return not (self.problem.has_corners and self.ds < _CORNER_STEP and distance(self.problem, a, b) < 1e-4)
+        if a.sign != b.sign:
+            return False  # at a pitchfork a test touches zero, and chasing that leads into the singularity
         return self.ds > _RESOLUTION and self.previous is not None and _may_hide_two_zeros(self.previous, a, b)
 
     def _shorten(self, rejected: S | None) -> End | None:
@@ -137,13 +151,12 @@ class Tracker(Generic[S]):
         b.arc = a.arc + ds * leaving[0]
         return b
 
-    def _events(self, a: S, b: S) -> list[Event[S]]:
-        """Everything that happens in a step, in order."""
+    def _bifurcations(self, a: S, b: S) -> list[Event[S]]:
         events: list[Event[S]] = []
         branch_points: list[S] = []
         for crossing in sorted(self.problem.crossings(a, b), key=lambda crossing: not crossing.singular):
             size = abs(crossing.value(a)) + abs(crossing.value(b))
-            if any(abs(crossing.value(sample)) < 1e-4 * size for sample in branch_points):
+            if any(abs(crossing.value(sample)) < 1e3 * self.problem.agreement * size for sample in branch_points):
                 continue  # a turn, or an eigenvalue, that belongs to the branch point
             event = locate(self.problem, a, b, crossing, self.goal)
             if event is None:
@@ -156,7 +169,23 @@ class Tracker(Generic[S]):
             events.append(event)
             if crossing.singular:
                 branch_points.append(event.sample)
-        events += self._domain_exits(a, b, branch_points) + self._closure(a, b)
+        return events
+
+    def _events_after_loss(self, a: S, b: S) -> list[Event[S]]:
+        """What can still be said of a very short step in which something could not be located."""
+        for k, margin in enumerate(self.problem.margins(b)):
+            if margin < -_ON_BOUND:
+                return [Event("domain", a, 0.0, index=k)]
+        if not self.problem.has_corners:
+            self.track.warnings.append(f"a change near {self.problem.where(b, digits=6)} could not be located")
+        try:
+            return self._events(a, b, [])
+        except LostError:
+            return []
+
+    def _events(self, a: S, b: S, events: list[Event[S]]) -> list[Event[S]]:
+        """A step's bifurcations and everything else that happens in it, in order."""
+        events += self._domain_exits(a, b, [event.sample for event in events]) + self._closure(a, b)
         events.sort(key=lambda event: event.sample.arc)
         if self.controls.marks:
             stops = [a, *(event.sample for event in events), b]
@@ -164,7 +193,7 @@ class Tracker(Generic[S]):
             events.sort(key=lambda event: event.sample.arc)
         return events
 
-    def _domain_exits(self, a: S, b: S, branch_points: list[S]) -> list[Event[S]]:
+    def _domain_exits(self, a: S, b: S, located: list[S]) -> list[Event[S]]:
         exits = []
         for k, margin in enumerate(self.problem.margins(b)):
             if margin >= -_ON_BOUND:
@@ -173,7 +202,7 @@ class Tracker(Generic[S]):
             def value(sample: S, k: int = k) -> float:
                 return self.problem.margins(sample)[k]
 
-            on_bound = next((sample for sample in (*branch_points, a) if value(sample) ** 2 < 1e-14), None)
+            on_bound = next((sample for sample in (*located, a) if value(sample) ** 2 < 1e-14), None)
             exits.append(Event("domain", on_bound or find_root(self.problem, a, b, value).sample, 0.0, index=k))
         return exits
 
@@ -213,6 +242,7 @@ class Tracker(Generic[S]):
             track.samples.append(b)
         if b.parameters[0] in self.controls.marks and b.parameters[0] != a.parameters[0]:
             track.add(Event("UZ", b, 0.0))
+            self.watch(track.events[-1])
         return None
 
 
@@ -220,5 +250,8 @@ def trace(
     problem: Problem[S], track: Track[S], controls: Controls, watch: Callable[[Event[S]], End | None] = lambda _: None
 ) -> Track[S]:
     """Follow a branch from the track's last sample, along its tangent. `watch` sees each event and may end it."""
-    Tracker(problem, track, controls, watch).run()
+    try:
+        Tracker(problem, track, controls, watch).run()
+    except NUMERICAL_ERRORS as error:
+        track.end = End("failed", f"{type(error).__name__} ({error}) beyond {problem.where(track.samples[-1])}")
     return track

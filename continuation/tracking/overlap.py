@@ -8,7 +8,7 @@ from .locate import LostError, distance, find_root
 from .problem import Problem, S, Track
 
 _NEAR_CHORD = 0.35  # of a step's length: further than a branch strays from its chord
-_SAME = 3  # times the problem's agreement
+_SAME = 30  # times the problem's agreement
 
 
 def passes_through(problem: Problem[S], a: S, b: S, target: S) -> S | None:

@@ -115,6 +115,10 @@ class Problem(ABC, Generic[S]):
     def signature(self, sample: S) -> tuple[np.ndarray, np.ndarray]:
         """A few numbers that identify the solution whatever its mesh and phase, and their scales."""
 
+    def step_cost(self, sample: S) -> float:
+        """How much a step counts towards the limit on steps."""
+        return 1.0
+
     def margins(self, sample: S) -> Sequence[float]:
         """Scaled distances from the domain's bounds, negative outside."""
         return ()
@@ -143,8 +147,8 @@ class Problem(ABC, Generic[S]):
         """A better reason than failure, if there is one, why no further step converges."""
         return None
 
-    def where(self, sample: Sample) -> str:
-        return ", ".join(f"{axis.name} = {value:.9g}" for axis, value in zip(self.axes, sample.parameters))
+    def where(self, sample: Sample, digits: int = 9) -> str:
+        return ", ".join(f"{axis.name} = {value:.{digits}g}" for axis, value in zip(self.axes, sample.parameters))
 
 
 def changes_sign(a: float, b: float, noise: float = 0.0) -> bool:

@@ -1,0 +1,60 @@
+"""What exists at one set of parameter values."""
+
+import numpy as np
+
+from ..errors import InputError, SolveError
+from ..model.model import Model
+from ..problems import roots
+from ..problems.attractors import fate
+from ..problems.scaling import calibrate
+from ..problems.system import IDLE, System
+from ..results.equilibrium import Equilibrium
+from ..results.orbit import Cycle
+from .explorer import Explorer
+from .options import Options, require_model
+from .restart import seed_from_cycle
+from .starting import equilibrium_near, trial_starts
+
+
+def all_equilibria(system: System, rng: np.random.Generator) -> np.ndarray:
+    """Calibrate the system's scales, and search."""
+    parameters = system.parameters
+    first = equilibrium_near(system, parameters, system.guess)
+    calibrate(system, parameters, system.guess if first is None or not first.any() else first)
+    found = np.vstack([roots.search(system, parameters, rng) for _ in range(1 if system.n > 10 else 3)])
+    found = roots.distinct(system, found if first is None else np.vstack([first, found]))
+    return found[np.lexsort(system.expand(found).T[::-1])]
+
+
+def described(system: System, x: np.ndarray) -> Equilibrium:
+    spectrum = roots.spectrum_at(system, system.parameters, x)
+    return Equilibrium(system.named(x), None if spectrum is None else spectrum.values)
+
+
+def equilibria(model: Model) -> list[Equilibrium]:
+    """The equilibria in the model's domain that a seeded search finds, with their types."""
+    with np.errstate(all="ignore"):
+        system = System(require_model(model))
+        return [described(system, x) for x in all_equilibria(system, np.random.default_rng(0))]
+
+
+def cycle(model: Model, near: Cycle | None = None, *, tol: float = Options.tol) -> Cycle:
+    """One cycle at the model's parameter values.
+
+    By default it is the stable cycle that the initial state leads to or, failing that, one that a search finds.
+    With `near`, a cycle at nearby values, it is found by Newton's method, and may be unstable.
+    """
+    if near is not None and (not isinstance(near, Cycle) or near.states != require_model(model).states):
+        raise InputError("`near` must be a cycle of a model with the same states")
+    with np.errstate(all="ignore"):
+        system = System(require_model(model))
+        explorer = Explorer(system, system.parameters, IDLE, Options(tol=tol))
+        if near is not None:
+            seeds = iter([seed_from_cycle(explorer, near, 0.0, special=False)])
+        else:
+            starts = trial_starts(system, system.parameters, all_equilibria(system, explorer.rng), 6, explorer.rng)
+            seeds = (fate(explorer.cycle_problem, explorer.template, 0.0, x).seed for x in starts)
+        seed = next(filter(None, seeds), None)
+        if seed is None:
+            raise SolveError("no cycle was found at these parameter values")
+        return seed.problem.cycle(seed.orbit)

@@ -1,0 +1,45 @@
+"""One equilibrium at fixed parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .point import complex_pairs, state_text
+
+_ZERO = 1e-9  # of the spectral radius
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """`eigenvalues` are by descending real part, and None where there is no Jacobian."""
+
+    state: dict[str, float]
+    eigenvalues: np.ndarray | None
+
+    @property
+    def type(self) -> str:
+        """Stable or unstable node or focus, saddle, saddle-focus, non-hyperbolic or non-smooth."""
+        if self.eigenvalues is None:
+            return "non-smooth"
+        real, zero = self.eigenvalues.real, _ZERO * np.abs(self.eigenvalues).max()
+        if np.abs(real).min() <= zero:
+            return "non-hyperbolic"
+        turning = np.abs(self.eigenvalues.imag) > 100 * zero
+        if real[0] > 0 > real[-1]:
+            return "saddle-focus" if turning.any() else "saddle"
+        return f"{'stable' if real[0] < 0 else 'unstable'} {'focus' if turning[np.abs(real).argmin()] else 'node'}"
+
+    @property
+    def stable(self) -> bool | None:
+        """None where the linearisation does not decide."""
+        if self.eigenvalues is None or abs(self.eigenvalues[0].real) <= _ZERO * np.abs(self.eigenvalues).max():
+            return None
+        return bool(self.eigenvalues[0].real < 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        spectrum = {} if self.eigenvalues is None else {"eigenvalues": complex_pairs(self.eigenvalues)}
+        return {"state": self.state, "type": self.type, "stable": self.stable, **spectrum}
+
+    def __repr__(self) -> str:
+        return f"<Equilibrium {state_text(self.state)}: {self.type}>"
