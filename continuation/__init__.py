@@ -17,6 +17,7 @@ _HOMES = {
     "model.loading": ("catalogue", "load_model"),
     "explore.diagram": ("diagram", "follow"),
     "explore.fixed": ("cycle", "equilibria"),
+    "explore.regions": ("regions",),
     "results.loading": ("load_result",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

@@ -47,7 +47,8 @@ def _vertical(command: argparse.ArgumentParser) -> None:
 def _continuation(command: argparse.ArgumentParser) -> None:
     command.add_argument("--vary", metavar="NAME=LO:HI", action="append", required=True, help="a parameter and its range")
     command.add_argument("--tol", type=float, help="relative accuracy to aim at (default 1e-8)")
-    command.add_argument("--max-steps", metavar="N", type=int, help="per direction of a branch (default 2000)")
+    command.add_argument("--max-steps", metavar="N", type=int, help="steps per direction of a branch or curve")
+    command.add_argument("--max-branches", metavar="N", type=int, help="branches or curves of each kind")
 
 
 def _one_parameter(command: argparse.ArgumentParser) -> None:
@@ -56,7 +57,6 @@ def _one_parameter(command: argparse.ArgumentParser) -> None:
     command.add_argument("--no-search", action="store_true", help="follow only what connects to the initial state")
     command.add_argument("--max-period", metavar="T", type=float, help="of a cycle (default 1e7 times the branch's first)")
     command.add_argument("--max-doublings", metavar="N", type=int, help="depth of a period-doubling cascade (default 5)")
-    command.add_argument("--max-branches", metavar="N", type=int, help="of each kind (default 30)")
 
 
 def build_parser() -> Parser:
@@ -72,6 +72,11 @@ def build_parser() -> Parser:
     _one_parameter(diagram)
     _outputs(diagram)
     _vertical(diagram)
+
+    regions = command("regions", "the map of attractors in two parameters")
+    _model(regions)
+    _continuation(regions)
+    _outputs(regions)
 
     show = command("show", "the table, JSON or plot of a stored result")
     show.add_argument("file", metavar="FILE.h5")

@@ -92,6 +92,14 @@ def diagram(args: Namespace) -> int:
     return _deliver(args, diagram(model, **options))
 
 
+def regions(args: Namespace) -> int:
+    model, vary = model_of(args), values.ranges("--vary", args.vary)
+    _check_outputs(args, model)
+    from ..explore.regions import regions
+
+    return _deliver(args, regions(model, vary, **_given(args, "tol", "max_steps", "max_branches")))
+
+
 def show(args: Namespace) -> int:
     from ..results.loading import load_result
 

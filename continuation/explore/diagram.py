@@ -7,7 +7,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.model import Model
-from ..problems.scaling import calibrate
 from ..problems.system import System
 from ..progress import Progress, reporting
 from ..results.base import End
@@ -19,7 +18,6 @@ from .ledger import Ledger, Special, Traced
 from .options import Marks, Options, Vary, axes_of, jump_warnings, marks_of, require_model
 from .records import branch_of, point_of
 from .restart import model_at, seed_from_point
-from .starting import first_equilibrium, with_value
 
 _BRANCHING = ("BP", "H", "PD", "BPC")
 
@@ -117,13 +115,10 @@ def follow(
         raise InputError(f"switch=True needs a point of kind {', '.join(_BRANCHING)}")
 
     def work(explorer: Explorer) -> None:
-        system, axis, ledger = explorer.system, explorer.axis, explorer.ledger
+        axis, ledger = explorer.axis, explorer.ledger
         explorer.may_switch = lambda _: False
         if not isinstance(start, Point):
-            first = first_equilibrium(system, explorer.fixed, axis, explorer.rng)
-            if first is not None:
-                calibrate(system, with_value(system, explorer.fixed, axis, first[1]), first[0])
-                explorer.add_equilibrium(*first)
+            explorer.begin()
             return
         seed_from_point(explorer, start)
         if switch:

@@ -50,26 +50,30 @@ class Explorer:
     def cycle_problem(self, signs: np.ndarray) -> CycleProblem:
         return CycleProblem(self.system, self.fixed, self.axis, signs, self.options.tol, self.options.max_period)
 
-    def run(self, calibrated: bool = False) -> None:
+    def run(self) -> None:
         """Start from the initial state, search if asked to, and switch at every point found."""
+        self.finish(self.begin())
+
+    def begin(self, calibrated: bool = False) -> tuple[np.ndarray, float] | None:
+        """Trace the branch of the initial state. Returns its equilibrium and parameter value."""
         first = first_equilibrium(self.system, self.fixed, self.axis, self.rng)
         if first is not None:
             if not calibrated:
                 calibrate(self.system, self._at(first[1]), first[0])
             self.add_equilibrium(*first)
-        self.finish(first)
+        return first
 
     def finish(self, first: tuple[np.ndarray, float] | None = None) -> None:
         self.work_through(below=0.0)
         if self.options.search:
-            self._search_equilibria()
+            self.search_equilibria()
         self.work_through(below=_ASIDE)
         if self.options.search:
             self._search_cycles()
         elif not any(branch.kind == "cycle" for branch in self.ledger.branches):
             own = float(np.clip(self.fixed[self.system.index(self.axis.name)], self.axis.low, self.axis.high))
             nearby = np.zeros((0, self.system.n)) if first is None or first[1] != own else first[0][None]
-            self._simulate(own, trial_starts(self.system, self._at(own), nearby, 0, self.rng))
+            self.simulate(own, trial_starts(self.system, self._at(own), nearby, 0, self.rng))
         self.work_through()
 
     def _at(self, value: float) -> np.ndarray:
@@ -249,8 +253,8 @@ class Explorer:
             self._known_roots[value] = roots.search(self.system, self._at(value), self.rng)
         return self._known_roots[value]
 
-    def _search_equilibria(self) -> None:
-        values = [*search_values(self.axis, _SEARCH_VALUES), *self.options.marks]
+    def search_equilibria(self, count: int = _SEARCH_VALUES) -> None:
+        values = [*search_values(self.axis, count), *self.options.marks]
         # The nearest root of every value first, so that a limit on branches drops the remote ones.
         for level in itertools.zip_longest(*(self._roots_at(value) for value in values)):
             report("searching for other equilibria")
@@ -263,12 +267,14 @@ class Explorer:
         small = self.system.n <= 10
         for value in search_values(self.axis, _SEARCH_VALUES)[:: 2 if small else 5]:
             starts = trial_starts(self.system, self._at(value), self._roots_at(value)[:6], 3 if small else 1, self.rng)
-            self._simulate(value, starts)
+            self.simulate(value, starts)
 
-    def _simulate(self, value: float, starts: list[np.ndarray]) -> None:
+    def simulate(self, value: float, starts: list[np.ndarray]) -> None:
+        known: list[Seed] = []
         for x in starts if self.system.n > 1 else ():
             report(f"searching for other cycles at {self.axis.name} = {value:.6g}")
-            seed = fate(self.cycle_problem, self.template, value, x, _PATIENCE).seed
-            if seed is not None:
+            seed = fate(self.cycle_problem, self.template, value, x, _PATIENCE, known).seed
+            if seed is not None and all(seed is not other for other in known):
+                known.append(seed)
                 self.add_seed(*seed)
                 self.work_through(below=_ASIDE)

@@ -5,9 +5,11 @@ from typing import Any
 
 from ..results.base import Result
 from ..results.diagram import Diagram
+from ..results.region_map import RegionMap
 from .diagram import draw_diagram
+from .region_map import draw_map
 
-_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram}
+_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram, RegionMap: draw_map}
 
 
 def draw(result: Result, ax: Any = None, **options: Any) -> Any:

@@ -59,12 +59,6 @@ def _heights(diagram: Diagram, point: Point, name: str) -> list[float]:
     return sorted({float(side[0]) for side in single.span(name) if not np.ma.is_masked(side)}, reverse=True)
 
 
-def _mark(ax: Any, kind: str, *place: Any, small: bool = False) -> None:
-    size = (10 if style.MARKERS[kind] == "*" else 5.2) * (0.7 if small else 1.0)
-    colour = style.YELLOW if style.MARKERS[kind] == "*" else "white"
-    ax.plot(*place, style.MARKERS[kind], ms=size, mfc=colour, mec=style.BLACK, mew=0.9, zorder=6, clip_on=False)
-
-
 def _vertical_limits(diagram: Diagram, branches: Sequence[Branch], name: str) -> tuple[float, float] | None:
     """Limits that leave out the far tail of an unbounded branch, if there is one."""
     if not any(end.reason == "unbounded" for branch in branches for end in branch.ends):
@@ -109,7 +103,7 @@ def _panel(diagram: Diagram, ax: Any, name: str) -> tuple[list[Branch], list[tup
         value = point.parameters[diagram.parameter]
         heights = [height for height in _heights(diagram, point, name) if bottom <= height <= top]
         if heights:
-            _mark(ax, point.kind, [value] * len(heights), heights, small=len(diagram.points()) > 40)
+            style.mark(ax, point.kind, [value] * len(heights), heights, small=len(diagram.points()) > 40)
             places += [(value, heights[0], point.kind)] * (point.kind != "UZ")
     ax.set_ylim(bottom, top)
     return branches, places
@@ -133,7 +127,7 @@ def _in_space(diagram: Diagram, ax: Any, names: Sequence[str]) -> Any:
         state = point.state or (point.saddles[-1] if point.saddles else None)
         if state is not None and point.kind != "UZ":
             place = point.parameters[diagram.parameter], *(state[name] for name in names)
-            _mark(ax, point.kind, *([coordinate] for coordinate in place))
+            style.mark(ax, point.kind, *([coordinate] for coordinate in place))
             ax.text(*place, f"  {point.kind}", fontsize=8.5, zorder=8)
     ax.set(xlim=diagram.range, xlabel=style.symbol(diagram.parameter), ylabel=style.symbol(names[0]), zlabel=style.symbol(names[1]))
     ax.set_box_aspect((1.6, 1, 1), zoom=1.05)

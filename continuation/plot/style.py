@@ -55,6 +55,12 @@ def legend_beside(ax: Any, handles: Sequence[Any], **options: Any) -> None:
         ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8.5, **options)
 
 
+def mark(ax: Any, kind: str, *place: Any, small: bool = False) -> None:
+    size = (10 if MARKERS[kind] == "*" else 5.2) * (0.7 if small else 1.0)
+    colour = YELLOW if MARKERS[kind] == "*" else "white"
+    ax.plot(*place, MARKERS[kind], ms=size, mfc=colour, mec=BLACK, mew=0.9, zorder=6, clip_on=False)
+
+
 def label_points(ax: Any, places: Sequence[tuple[float, float, str]]) -> None:
     """Name points, each on a side where its name covers no other. A name with no room is left out."""
     ax.figure.draw_without_rendering()

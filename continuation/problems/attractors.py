@@ -1,5 +1,6 @@
 """Where a trajectory goes. An equilibrium or a cycle is accepted only once Newton's method has confirmed it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,23 +73,32 @@ def last_loop(piece: Piecewise, scale: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _cycle(make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewise, value: float) -> Seed | None:
+def _cycle(make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewise, value: float, known: Sequence[Seed]) -> Seed | None:
     system = flow.system
     edges = last_loop(piece, system.scale)
     if edges is None:
         return None
     late = piece.values[len(piece.nodes) // 2 :]
+    for seed in known:
+        least, most = seed.orbit.extremes[:, system.kept]
+        slack = 0.03 * (most - least) + _RARE * system.scale
+        loop = piece.values[(piece.times >= edges[0]) & (piece.times <= edges[-1])]
+        if abs(np.ptp(edges) / seed.orbit.period - 1) < 0.02 and (np.abs([loop.min(axis=0) - least, loop.max(axis=0) - most]) < slack).all():
+            return seed
     absent = system.invariant & (np.abs(late).max(axis=0) < _RARE * system.scale)
-    seed = from_loop(make, template, piece, edges, value, absent)
-    if seed is not None and seed.problem.is_double_cover(seed.orbit):
-        curve = seed.problem.piecewise(seed.orbit)
-        half = np.append(curve.edges[curve.edges < 0.499 * seed.orbit.period], seed.orbit.period / 2)
-        seed = from_loop(make, template, curve, half, value, absent)
-    return seed if seed is not None and seed.orbit.stable is not False and seed.orbit.size > 1e-5 else None
+    new = from_loop(make, template, piece, edges, value, absent)
+    if new is not None and new.problem.is_double_cover(new.orbit):
+        curve = new.problem.piecewise(new.orbit)
+        half = np.append(curve.edges[curve.edges < 0.499 * new.orbit.period], new.orbit.period / 2)
+        new = from_loop(make, template, curve, half, value, absent)
+    return new if new is not None and new.orbit.stable is not False and new.orbit.size > 1e-5 else None
 
 
-def fate(make: MakeProblem, template: CycleProblem, value: float, x: np.ndarray, patience: int = len(_CHUNKS)) -> Fate:
-    """Follow the trajectory from x, with the template's free parameter at `value`, for a few ever longer pieces."""
+def fate(make: MakeProblem, template: CycleProblem, value: float, x: np.ndarray, patience: int | None = None, known: Sequence[Seed] = ()) -> Fate:
+    """Follow the trajectory from x, with the template's free parameter at `value`, for a few ever longer pieces.
+
+    A trajectory that settles on one of the `known` cycles is not solved for again.
+    """
     system, parameters = template.system, template.fixed.copy()
     parameters[template.free] = value
     flow, piece = Flow(system, parameters, x, _TOLERANCE, _FAR), None
@@ -104,15 +114,15 @@ def fate(make: MakeProblem, template: CycleProblem, value: float, x: np.ndarray,
         rest = _resting_place(flow, parameters, piece, _AT_REST)
         if rest is not None:
             return Fate("equilibrium", rest)
-        seed = _cycle(make, template, flow, piece, value) if system.n > 1 else None
+        seed = _cycle(make, template, flow, piece, value, known) if system.n > 1 else None
         if seed is not None:
             return Fate("cycle", np.abs(seed.orbit.extremes).max(axis=0)[system.kept], seed)
         if flow.ended or flow.h > 1e40 * piece.durations[0]:
             return Fate("unknown", flow.x)
-    rest = None if piece is None else _resting_place(flow, parameters, piece, 0.3)
+    rest = None if piece is None or patience else _resting_place(flow, parameters, piece, 0.3)
     if rest is not None:
         return Fate("equilibrium", rest)
     reach = np.abs(piece.values if piece is not None else x[None]).max(axis=0)
     # In the plane nothing but a slow transient keeps moving without repeating.
-    wanders = system.n > 2 and patience >= len(_CHUNKS)
+    wanders = system.n > 2 and not patience
     return Fate("other" if wanders else "unknown", np.where(system.invariant & (reach < _RARE * system.scale), 0.0, reach))

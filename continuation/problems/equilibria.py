@@ -9,17 +9,12 @@ from functools import partial
 import numpy as np
 
 from ..numerics.equilibrium import equilibrium_step, newton_work
-from ..results.base import End
 from ..tracking.locate import distance
-from ..tracking.problem import Axis, Crossing, Hold, Sample, Track, changes_sign, determinant_crossing
-from .base import ModelProblem
-from .domain import edge_of_equations
+from ..tracking.problem import Axis, Crossing, Hold, Sample, changes_sign, determinant_crossing
+from .base import PointProblem
 from .system import System, linearisation
 
 _ITERATIONS = 12
-_PARAMETER_STEP = 0.0371  # of the range: some thirty points on a straight branch
-_STATE_STEP = 0.11
-_FAR, _UNBOUNDED = 30.0, 1e6  # in units of the states' scales
 _EIGENVALUE_NOISE = 1e-12  # of the spectral radius
 _SWITCH_DISTANCE = 2e-3
 
@@ -57,7 +52,7 @@ def _hopf_or(otherwise: str | None, k: int, sample: Equilibrium) -> str | None:
     return "H" if sample.imaginary[k] > 1e6 * sample.noise else otherwise
 
 
-class EquilibriumProblem(ModelProblem[Equilibrium]):
+class EquilibriumProblem(PointProblem[Equilibrium]):
     """Equilibria, with the populations in `pinned` held at exactly zero."""
 
     def __init__(self, system: System, fixed: np.ndarray, axis: Axis, pinned: np.ndarray) -> None:
@@ -84,9 +79,6 @@ class EquilibriumProblem(ModelProblem[Equilibrium]):
         noise = (_EIGENVALUE_NOISE + error) * max(map(abs, real + imaginary), default=0.0)
         parameters, rates = [end.item(0, -1)], [end.item(1, -1)]
         return Equilibrium(end[0], end[1], parameters, rates, bend, error, sign, logarithm, real, noise, 0.0, imaginary)
-
-    def scale_at(self, y: np.ndarray) -> np.ndarray:
-        return np.append(np.maximum(np.abs(y[:-1]), self.system.scale), self.axis.scale(y[-1]))
 
     def _null_directions(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Singular values, ascending, and unit vectors of the scaled [J f_p] at y; the first is always null."""
@@ -122,14 +114,6 @@ class EquilibriumProblem(ModelProblem[Equilibrium]):
             blended.tangent, blended.rates = tangent, [tangent.item(-1)]
         return blended
 
-    def _reach(self, sample: Equilibrium) -> float:
-        return float(np.abs(sample.x / self.system.scale).max())
-
-    def longest_step(self, sample: Equilibrium) -> float:
-        speed = self.parameter_speed(sample)
-        state_step = 4 * _STATE_STEP if speed < 0.3 and self._reach(sample) > _FAR else _STATE_STEP
-        return min(state_step, _PARAMETER_STEP / (speed + 1e-9))
-
     def crossings(self, a: Equilibrium, b: Equilibrium) -> list[Crossing[Equilibrium]]:
         found: list[Crossing[Equilibrium]] = []
         if a.sign != b.sign:
@@ -151,31 +135,6 @@ class EquilibriumProblem(ModelProblem[Equilibrium]):
                 # Two real eigenvalues cross at once under symmetry, or were briefly a complex pair in a stiff model.
                 found.append(Crossing(partial(_real_part, k), partial(_hopf_or, "BP", k), singular=True))
         return found
-
-    def signature(self, sample: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
-        return sample.y, self.scale_at(sample.y)
-
-    def margins(self, sample: Equilibrium) -> Sequence[float]:
-        if not self.bounds.bounds:
-            return ()
-        full = self.system.expand(sample.x)
-        return self.bounds.margins(full, full)
-
-    def _unbounded(self, sample: Equilibrium) -> End:
-        state = self.system.model.states[self.system.kept[int(np.abs(sample.x / self.system.scale).argmax())]]
-        return End("unbounded", f"{state} grows without bound near {self.where(sample)}")
-
-    def ending(self, track: Track[Equilibrium]) -> End | None:
-        last = track.samples[-1]
-        if self.parameter_speed(last) > 1e-2:
-            return None
-        return self._unbounded(last) if self._reach(last) > max(_UNBOUNDED, self._reach(track.samples[-2])) else None
-
-    def stalled(self, track: Track[Equilibrium]) -> End | None:
-        last = track.samples[-1]
-        if self._reach(last) > 10 * _FAR and self.parameter_speed(last) < 1e-2:
-            return self._unbounded(last)
-        return edge_of_equations(self.system, self.parameters_of(last), last.x[None], self.where(last))
 
     def branches_from(self, point: Equilibrium) -> list[tuple["EquilibriumProblem", Equilibrium]]:
         """Solutions just off a branch point, on the other branches through it."""

@@ -19,13 +19,19 @@ def hopf_mode(system: System, jacobian: np.ndarray, scale: np.ndarray, omega: fl
     return q, p / (p @ q)
 
 
-def first_lyapunov(system: System, parameters: np.ndarray, x: np.ndarray, omega: float) -> float | None:
-    """Re(c1)/omega in w' = i omega w + c1 w|w|^2, with <q, q> = 1. None where it is not defined."""
+def first_lyapunov(system: System, parameters: np.ndarray, x: np.ndarray, omega: float, units: np.ndarray | None = None) -> float | None:
+    """Re(c1)/omega in w' = i omega w + c1 w|w|^2, with <q, q> = 1. None where it is not defined.
+
+    The length of q is taken in the user's states, or in the kept states divided by `units`.
+    """
     second, third = system.equations.higher_derivatives
     jacobian, scale = jacobian_at(system, parameters, x), np.maximum(np.abs(x), system.scale)
     scaled = jacobian * scale / scale[:, None]
     try:
         q, p = hopf_mode(system, jacobian, scale, omega)
+        if units is not None:
+            length = np.linalg.norm(q / units)
+            q, p = q / length, p * length
         squares = second(x=x, p=parameters, u=np.stack([q, q], axis=1), v=np.stack([q.conj(), q], axis=1))
         mean_shift = -scale * np.linalg.solve(scaled, squares[:, 0] / scale)
         harmonic = scale * np.linalg.solve(2j * omega * np.eye(system.n) - scaled, squares[:, 1] / scale)

@@ -8,8 +8,9 @@ from ..model.model import Model
 from .base import Result
 from .diagram import Diagram
 from .hdf5 import damaged, read_tree
+from .region_map import RegionMap
 
-_RESULTS: dict[str, type[Result]] = {kind.__name__.lower(): kind for kind in (Diagram,)}
+_RESULTS: dict[str, type[Result]] = {kind.__name__.lower(): kind for kind in (Diagram, RegionMap)}
 
 
 def load_result(path: PathLike) -> Result:

@@ -1,0 +1,110 @@
+"""What attracts at a point of the parameter plane, and its name in words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problems import roots
+from ..problems.attractors import Fate, fate
+from ..problems.cycle_starts import Seed
+from ..problems.system import IDLE, System
+from ..results.region_map import Attractor
+from .explorer import Explorer
+from .options import Options
+from .starting import trial_starts
+
+_TOLERANCE = 1e-6  # enough to know a cycle's stability
+_KINDS = ("equilibrium", "cycle", "other", "extinction", "unbounded")
+
+
+class Sighting(NamedTuple):
+    attractor: Attractor
+    witness: np.ndarray  # a state that leads to it
+    fate: Fate
+
+
+class Census:
+    """The attractors found so far at one set of parameter values."""
+
+    def __init__(self, system: System, parameters: np.ndarray) -> None:
+        self.system, self.parameters = system, parameters
+        self.sightings: list[Sighting] = []
+        self._explorer = Explorer(system, parameters, IDLE, Options(tol=_TOLERANCE))
+        self._tried: set[bytes] = set()
+
+    @property
+    def attractors(self) -> tuple[Attractor, ...]:
+        found = (sighting.attractor for sighting in self.sightings)
+        return tuple(sorted(found, key=lambda attractor: (_KINDS.index(attractor.kind), -len(attractor.present), attractor.present)))
+
+    def survey(self) -> "Census":
+        """Look everywhere: stable equilibria by Newton's method, and the rest by simulation."""
+        system, rng, unstable = self.system, np.random.default_rng(0), []
+        equilibria = roots.search(system, self.parameters, rng)
+        for x in equilibria:
+            spectrum = roots.spectrum_at(system, self.parameters, x)
+            if spectrum is not None and spectrum.values[0].real < 0:
+                self._record(Fate("equilibrium", x), x)
+            else:
+                unstable.append(x)
+        starts = trial_starts(system, self.parameters, np.array(unstable[:5]), 3, np.random.default_rng(0))
+        for state in np.flatnonzero(system.invariant) if any(roots.spectrum_at(system, self.parameters, x) is None for x in unstable) else ():
+            starts.append(np.where(np.arange(system.n) == state, 1e-12, 2.0) * system.scale)  # it may die out in finite time
+        for x in starts:
+            self.try_from(np.where(system.invariant & (x == 0), 1e-3 * system.scale, x))
+        return self
+
+    def try_from(self, x: np.ndarray, patience: int | None = None) -> Sighting | None:
+        """Follow one trajectory, unless that has been done, and record where it goes."""
+        if x.tobytes() in self._tried:
+            return None
+        self._tried.add(x.tobytes())
+        known: list[Seed] = [sighting.fate.seed for sighting in self.sightings if sighting.fate.seed is not None]
+        found = fate(self._explorer.cycle_problem, self._explorer.template, 0.0, x, patience, known)
+        return None if found.kind == "unknown" else self._record(found, x)
+
+    def _record(self, found: Fate, start: np.ndarray) -> Sighting:
+        system, full = self.system, np.abs(self.system.expand(found.x))
+        if found.seed is not None:
+            full, start = np.abs(found.seed.orbit.extremes).max(axis=0), found.seed.problem.states(found.seed.orbit)[0]
+        present = tuple(name for name, there in zip(system.model.states, full > 1e-9 * system.full_scale()) if there)
+        kind = "extinction" if found.kind == "equilibrium" and not present and has_populations(system) else found.kind
+        if kind == "equilibrium":
+            start = found.x + 1e-4 * system.scale
+        sighting = Sighting(Attractor(kind, () if kind == "unbounded" else present), start, found)
+        if not any(self._same(sighting, other) for other in self.sightings):
+            self.sightings.append(sighting)
+        return sighting
+
+    def _same(self, a: Sighting, b: Sighting) -> bool:
+        if a.attractor != b.attractor or a.attractor.kind not in ("equilibrium", "cycle"):
+            return a.attractor == b.attractor
+        first, second = (s.fate.seed.orbit.extremes[:, self.system.kept] if s.fate.seed else s.fate.x for s in (a, b))
+        return bool((np.abs(first - second) < 1e-3 * np.maximum(np.abs(first), self.system.scale)).all())
+
+
+def has_populations(system: System) -> bool:
+    """Whether the states read as populations: all can be absent, and they are not simply symmetric about zero."""
+    return bool(system.invariant.all() and (system.n > 1 or (system.low >= 0).all()))
+
+
+def _words(system: System, attractor: Attractor) -> str:
+    kind, present = attractor
+    if kind in ("extinction", "unbounded"):
+        return kind
+    states = system.model.states
+    absent = [name for name in states if name not in present and system.invariant.any()]
+    motion = {"equilibrium": "steady state", "cycle": "oscillation", "other": "irregular motion"}[kind]
+    if not absent:
+        return "coexistence" if kind == "equilibrium" and len(states) > 1 and has_populations(system) else motion
+    if not present:
+        return "zero state"
+    who = f"{' and '.join(present)} only" if len(present) <= 2 else f"without {', '.join(absent)}"
+    return who if kind == "equilibrium" and len(present) <= 2 else f"{motion} {'of ' * (len(present) <= 2)}{who}"
+
+
+def label(system: System, attractors: Sequence[Attractor]) -> str:
+    counts = Counter(_words(system, attractor) for attractor in attractors)
+    return " or ".join(words if count == 1 else f"{words} ({count})" for words, count in counts.items()) or "no attractor found"

@@ -1,0 +1,75 @@
+"""Cutting the unit square into faces along curves, and choosing where to probe them."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+
+SQUARE = shapely.box(0, 0, 1, 1)
+_TOUCHING, _REACH = 3e-3, 0.025  # a loose end is tied to all lines this near, or else to the nearest within reach
+_SLIVER = 2e-4  # a face with less room than this is within the error of its own edges
+_CLEARANCE = 0.008
+_GRID = 6
+
+
+def _ties(lines: Sequence[Any]) -> list[Any]:
+    """Short segments that close the gaps where a curve stops just short of another, or of the frame."""
+    ties = []
+    for line in lines:
+        others = [SQUARE.exterior, *(other for other in lines if other is not line)]
+        for end in () if line.is_closed else map(shapely.Point, (line.coords[0], line.coords[-1])):
+            gaps = shapely.distance(end, others)
+            near = np.flatnonzero(gaps < _TOUCHING) if gaps.min() < _TOUCHING else np.flatnonzero(gaps < _REACH)
+            for k in near[gaps[near] > 0]:
+                start, stop = np.array(shapely.shortest_line(end, others[k]).coords)
+                ties.append(shapely.LineString([start, stop + (stop - start) * 1e-9 / gaps[k]]))
+    return ties
+
+
+def cut(curves: Sequence[np.ndarray]) -> list[Any]:
+    """The faces into which polylines divide the square."""
+    lines = [shapely.LineString(curve) for curve in curves if len(curve) > 1 and np.ptp(curve, axis=0).max() > 0]
+    network = shapely.union_all([SQUARE.exterior, *lines, *_ties(lines)], grid_size=1e-12)
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(network)))
+    return [face for face in faces if SQUARE.contains(face.representative_point())]
+
+
+def _grid() -> np.ndarray:
+    """Points spread over the square and out to its edges, sheared so that no two share a coordinate."""
+    steps = np.linspace(0.012, 0.988, _GRID)
+    x, y = (axis.ravel() for axis in np.meshgrid(steps, steps))
+    return np.column_stack([x + 0.6 * x * (1 - x) * (y - 0.5), y - 0.6 * y * (1 - y) * (x - 0.5)])
+
+
+def probe_points(face: Any) -> list[tuple[float, float]]:
+    """Points well inside a face; none if it is a sliver. Grid points are used where possible, to be probed once."""
+    centre = shapely.maximum_inscribed_circle(face, _SLIVER / 4)
+    if centre.length < _SLIVER:
+        return []
+    inner, grid = face.buffer(-min(_CLEARANCE, 0.6 * centre.length)), _grid()
+    points = [tuple(point) for point in grid[shapely.contains_xy(inner, *grid.T)].tolist()]
+    if len(points) >= 4:
+        return points  # type: ignore[return-value]
+    points.insert(0, centre.coords[0])
+    outline = shapely.get_coordinates(inner)
+    for _ in range(2 if len(outline) else 0):
+        remote = outline[np.linalg.norm(outline[:, None] - np.array(points), axis=2).min(axis=1).argmax()]
+        points.append(tuple(remote.tolist()))
+    return points  # type: ignore[return-value]
+
+
+def merge(faces: Sequence[Any], keys: Sequence[Hashable | None]) -> list[tuple[Hashable, Any]]:
+    """Join neighbours with equal keys, largest first. A face without one goes to the neighbour it shares most with."""
+    keys = list(keys)
+    for _ in range(len(faces)):
+        for k in [k for k, key in enumerate(keys) if key is None]:
+            shared = shapely.length(shapely.intersection(faces[k].boundary, faces)) * [key is not None for key in keys]
+            keys[k] = keys[int(shared.argmax())] if shared.max() > 0 else None
+        if None not in keys:
+            break
+    merged = []
+    for key in dict.fromkeys(keys):
+        union = shapely.union_all([face for face, own in zip(faces, keys) if own == key])
+        merged += [(key, part) for part in shapely.get_parts(union)]
+    return sorted(merged, key=lambda pair: -pair[1].area)

@@ -1,0 +1,188 @@
+"""Region maps: the faces between continued curves, each checked by probes."""
+
+import itertools
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..model.model import Model
+from ..problems.scaling import calibrate
+from ..problems.system import System
+from ..progress import Progress, report, reporting
+from ..results.region_map import Attractor, Curve, Region, RegionMap
+from . import edges, faces
+from .boundaries import Boundaries
+from .census import Census, Sighting, label
+from .ledger import Traced
+from .options import Options, Vary, axes_of, jump_warnings, require_model
+from .records import ends_of, joined_samples, point_of
+from .starting import first_equilibrium
+
+Place = tuple[float, float]  # in the unit square
+
+_REPAIRS = 8
+_EASIEST_FIRST = ("unbounded", "equilibrium", "extinction", "cycle", "other")
+
+
+class Mapper:
+    def __init__(self, boundaries: Boundaries) -> None:
+        self.boundaries, self.system, self.window = boundaries, boundaries.system, boundaries.window
+        self.edges: list[Curve] = []
+        self.warnings: list[str] = []
+        self._probes: dict[Place, Census] = {}
+        self._repaired: set[tuple[Place, Place]] = set()
+
+    def _census(self, place: Any) -> Census:
+        names = (axis.name for axis in self.boundaries.axes)
+        return Census(self.system, self.system.at(dict(zip(names, self.window.values(place)))))
+
+    def _probe(self, place: Place) -> Census:
+        if place not in self._probes:
+            report(f"probing the regions: point {len(self._probes) + 1}")
+            self._probes[place] = self._census(place).survey()
+        return self._probes[place]
+
+    def lines(self) -> list[np.ndarray]:
+        curves = [self.boundaries.vertices(traced) for traced in self.boundaries.ledger.branches]
+        return [self.window.unit(vertices) for vertices in (*curves, *(edge.vertices for edge in self.edges))]
+
+    def _disagreement(self, face: Any, places: list[Place]) -> tuple[Place, Place] | None:
+        """The nearest two probes of a face that differ, even after each has tried what the other found."""
+        pairs = sorted(itertools.combinations(places, 2), key=lambda pair: np.linalg.norm(np.subtract(*pair)))
+        for pair in pairs:
+            a, b = map(self._probe, pair)
+            if a.attractors == b.attractors or pair in self._repaired or not face.covers(shapely.LineString(pair)):
+                continue
+            for census, other in ((a, b), (b, a)):
+                for sighting in list(other.sightings):
+                    census.try_from(sighting.witness)
+            if a.attractors != b.attractors:
+                return pair
+        return None
+
+    def _repair(self, first: Place, second: Place) -> None:
+        """Find the boundary between two probes: as a curve that was missed if possible, and else by bisection."""
+        self._repaired.add((first, second))
+        candidates = [
+            (sighting, np.array(here), np.array(there))
+            for here, there in ((first, second), (second, first))
+            for sighting in self._probes[here].sightings
+            if self._probes[here].attractors.count(sighting.attractor) > self._probes[there].attractors.count(sighting.attractor)
+        ]
+        sighting, inside, outside = min(candidates, key=lambda found: _EASIEST_FIRST.index(found[0].attractor.kind))
+        test, latest = self._presence(sighting, inside)
+        if test(outside):
+            return
+        place = edges.bisect(test, inside, outside)
+        if sighting.attractor.kind != "unbounded" and self._finds_curve(place, inside - outside, *latest[0]):
+            return
+        report("tracing a boundary by bisection")
+        known = shapely.MultiLineString([line for line in self.lines() if len(line) > 1] or [[(9, 9), (9, 10)]])
+        vertices, ends = edges.trace_edge(test, place, inside - outside, known)
+        if len(vertices) > 1:
+            self.edges.append(Curve("edge", dict(zip((a.name for a in self.boundaries.axes), self.window.values(vertices).T)), ends))
+
+    def _presence(self, sighting: Sighting, place: np.ndarray) -> tuple[edges.Test, list[tuple[Sighting, np.ndarray]]]:
+        """A test for whether an attractor is there, which follows it from where it was last seen; and that record."""
+        latest = [(sighting, place)]
+
+        def test(place: np.ndarray) -> bool:
+            previous = latest[0][0]
+            seen = self._census(place).try_from(previous.witness, 4 if previous.attractor.kind == "unbounded" else None)
+            if seen is None or seen.attractor != previous.attractor:
+                return False
+            latest[0] = (seen, place)
+            return True
+
+        return test, latest
+
+    def _finds_curve(self, place: np.ndarray, direction: np.ndarray, sighting: Sighting, seen_at: np.ndarray) -> bool:
+        """Continue the attractor across the boundary, and then whatever bifurcation it meets."""
+        before, along, values = len(self.boundaries.ledger.branches), int(np.abs(direction).argmax()), self.window.values(seen_at)
+        line = self.boundaries.line(along, values)
+        if sighting.fate.kind == "equilibrium":
+            line.add_equilibrium(sighting.fate.x, values[along])
+        else:
+            line.simulate(values[along], [sighting.witness])
+        line.work_through()
+        self.boundaries.continue_from([line])
+        new = [line for line in self.lines()[before : len(self.boundaries.ledger.branches)] if len(line) > 1]
+        return any(shapely.LineString(line).distance(shapely.Point(place)) < 0.01 for line in new)
+
+    def regions(self) -> list[Region]:
+        for attempt in range(_REPAIRS + 1):
+            cut = faces.cut(self.lines())
+            places = [faces.probe_points(face) for face in cut]
+            pair = next(filter(None, map(self._disagreement, cut, places)), None)
+            if pair is None or attempt == _REPAIRS:
+                break
+            self._repair(*pair)
+        keys = [self._verdict(face_places) for face_places in places]
+        return [self._region(attractors or (), polygon) for attractors, polygon in faces.merge(cut, keys)]  # type: ignore[arg-type]
+
+    def _verdict(self, places: list[Place]) -> tuple[Attractor, ...] | None:
+        votes = Counter(self._probe(place).attractors for place in places).most_common()
+        if len(votes) > 1:
+            place = next(place for place in places if self._probe(place).attractors != votes[0][0])
+            where = ", ".join(f"{a.name} = {v:.4g}" for a, v in zip(self.boundaries.axes, self.window.values(place)))
+            found, usual = (label(self.system, attractors) for attractors in (self._probe(place).attractors, votes[0][0]))
+            self.warnings.append(f"a probe at {where} found '{found}' inside '{usual}'; a boundary is missing there")
+        return votes[0][0] if votes else None
+
+    def _region(self, attractors: tuple[Attractor, ...], polygon: Any) -> Region:
+        outline, *holes = (self.window.values(np.array(ring.coords)[:-1]) for ring in (polygon.exterior, *polygon.interiors))
+        rim = polygon.boundary.buffer(1e-9)
+        approximate = any(rim.intersection(shapely.LineString(self.window.unit(edge.vertices))).length > 1e-3 for edge in self.edges)
+        return Region(label(self.system, attractors), outline, holes, list(attractors), approximate)
+
+
+def _curve_of(boundaries: Boundaries, traced: Traced) -> Curve:
+    values = dict(zip((axis.name for axis in boundaries.axes), boundaries.vertices(traced).T))
+    if traced.kind != "H":
+        return Curve(traced.kind, values, ends_of(traced))
+    neutral = {event.sample for leg in traced.legs for event in leg.track.events if event.kind in ("GH", "BT", "ZH")}
+    signs = [0 if point in neutral or abs(point.l1) < 1e-9 else np.sign(point.l1) for point in joined_samples(traced)]
+    return Curve("H", values, ends_of(traced), np.array(signs, dtype=np.int8))
+
+
+def _calibrate(system: System, boundaries: Boundaries) -> None:
+    own = np.clip([system.model.parameters[axis.name] for axis in boundaries.axes], boundaries.window.low, boundaries.window.high)
+    line = boundaries.line(0, own)
+    first = first_equilibrium(system, line.fixed, line.axis, line.rng)
+    x, value = first or (system.guess, own[0])
+    calibrate(system, system.at(dict(zip((axis.name for axis in boundaries.axes), (value, own[1])))), x)
+
+
+def regions(
+    model: Model,
+    vary: Vary,
+    *,
+    tol: float = Options.tol,
+    progress: Progress = None,
+    max_steps: int = 600,
+    max_branches: int = 12,
+) -> RegionMap:
+    """The map of what attracts over two parameters, bounded by continued curves.
+
+    vary: `{a: (low, high), b: (low, high)}`; the first is drawn across.
+    max_steps, max_branches: limits per direction of a curve, and on the curves of each kind.
+    The other arguments are those of `diagram`. Ctrl-C returns the curves that are finished, without regions.
+    """
+    axes, options = axes_of(require_model(model), vary, 2), Options(tol=tol, max_steps=max_steps, max_branches=max_branches)
+    system, found = System(model, axes), []
+    boundaries = Boundaries(system, axes, options)
+    mapper, settings = Mapper(boundaries), {key: options.settings(axes)[key] for key in ("vary", "tol", "max_steps", "max_branches")}
+    with reporting(progress), np.errstate(all="ignore"):
+        try:
+            _calibrate(system, boundaries)
+            boundaries.run()
+            found = mapper.regions()
+        except KeyboardInterrupt:
+            settings["interrupted"] = True
+            mapper.warnings.append("interrupted: there are no regions, and curves may be missing")
+        traced = [curve for curve in boundaries.ledger.branches if curve.legs]
+        points = [point_of(system, special, traced.index(special.owner)) for special in boundaries.ledger.specials]
+    warnings = jump_warnings(model, axes) + boundaries.ledger.all_warnings() + mapper.warnings
+    return RegionMap(model, settings, warnings, [_curve_of(boundaries, curve) for curve in traced], mapper.edges, found, points)
