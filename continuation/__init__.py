@@ -18,6 +18,17 @@ _HOMES = {
     "explore.diagram": ("diagram", "follow"),
     "explore.fixed": ("cycle", "equilibria"),
     "explore.regions": ("regions",),
+    "explore.simulation": ("simulate",),
+    "explore.portrait": ("portrait",),
+    "plot.report": ("Report",),
+    "results.diagram": ("Diagram",),
+    "results.branch": ("Branch",),
+    "results.point": ("Point",),
+    "results.orbit": ("Cycle",),
+    "results.equilibrium": ("Equilibrium",),
+    "results.region_map": ("RegionMap",),
+    "results.trajectory": ("Trajectory",),
+    "results.portrait": ("Portrait",),
     "results.loading": ("load_result",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

@@ -78,6 +78,35 @@ def build_parser() -> Parser:
     _continuation(regions)
     _outputs(regions)
 
+    simulate = command("simulate", "a trajectory in time")
+    _model(simulate)
+    simulate.add_argument("--from", dest="start", metavar="NAME=VALUE,...", action="append", default=[], help="the initial state")
+    simulate.add_argument("--until", metavar="T", type=float, required=True, help="the final time")
+    simulate.add_argument("--tol", type=float, help="relative error per step (default 1e-9)")
+    simulate.add_argument("--max-steps", metavar="N", type=int, help="default 1000000")
+    _outputs(simulate)
+    simulate.add_argument("--y", metavar="NAME,...", help="the states or quantities to plot")
+
+    portrait = command("portrait", "the phase portrait")
+    _model(portrait)
+    portrait.add_argument("--window", metavar="NAME[=LO:HI]", action="append", default=[], help="a state to show, and its range")
+    portrait.add_argument("--from", dest="start", metavar="NAME=VALUE,...", action="append", help="draw the trajectory from here")
+    _outputs(portrait)
+
+    info = command("info", "the catalogue, or one model's equations, values and equilibria")
+    _model(info, nargs="?")
+    info.add_argument("--equilibria", action="store_true", help="search for them even with more than 12 states")
+    info.add_argument("--json", action="store_true", help="print JSON instead of tables")
+
+    reproduce = command("reproduce", "recompute the papers' figures and numbers")
+    reproduce.add_argument("paper", metavar="PAPER", nargs="?", help="one paper; by default all")
+    reproduce.add_argument("-o", "--output", metavar="DIR", required=True, help="the folder for the report")
+    reproduce.add_argument("--json", action="store_true", help="print JSON instead of tables")
+
+    export = command("export", "a stored result as CSV files")
+    export.add_argument("file", metavar="FILE.h5")
+    export.add_argument("--csv", metavar="DIR", required=True, help="the folder to write to")
+
     show = command("show", "the table, JSON or plot of a stored result")
     show.add_argument("file", metavar="FILE.h5")
     _outputs(show, store=False)

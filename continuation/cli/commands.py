@@ -1,19 +1,21 @@
 """What each command does. Heavy modules are imported by the command that needs them."""
 
+import importlib
 import json
 import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, unknown_name
 from ..files import require_writable
-from ..model.loading import load_model
+from ..model.loading import load_model, paper_scripts
 from ..model.model import Model
-from ..results.base import Result
+from ..results.base import Result, aligned
 from . import values
 
 DONE, INCOMPLETE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_FEW_STATES = 12  # beyond this, compiling a model takes longer than `info` should
 
 
 def model_of(args: Namespace) -> Model:
@@ -47,7 +49,9 @@ def _check_outputs(args: Namespace, model: Model) -> None:
         from ..plot.style import picture_format
 
         picture_format(args.plot)
-        vertical_names(model, _plot_options(args).get("y"))
+        names = _plot_options(args).get("y")
+        for choice in [names] if args.command == "diagram" else names or ():
+            vertical_names(model, choice)
 
 
 def print_json(content: Any) -> None:
@@ -98,6 +102,76 @@ def regions(args: Namespace) -> int:
     from ..explore.regions import regions
 
     return _deliver(args, regions(model, vary, **_given(args, "tol", "max_steps", "max_branches")))
+
+
+def simulate(args: Namespace) -> int:
+    model, start = model_of(args), dict(values.assignments("--from", args.start))
+    _check_outputs(args, model)
+    from ..explore.simulation import simulate
+
+    return _deliver(args, simulate(model, args.until, start, **_given(args, "tol", "max_steps")))
+
+
+def portrait(args: Namespace) -> int:
+    model, window = model_of(args), values.ranges("--window", args.window)
+    starts = args.start and [dict(values.assignments("--from", [text])) for text in args.start]
+    _check_outputs(args, model)
+    from ..explore.portrait import portrait
+
+    return _deliver(args, portrait(model, window, starts))
+
+
+def info(args: Namespace) -> int:
+    from . import info
+
+    if args.model is None:
+        content = info.catalogue_content()
+        print_json(content) if args.json else print(info.catalogue_text(content))
+        return DONE
+    model, found, warnings = model_of(args), None, []
+    if args.equilibria or len(model.states) <= _FEW_STATES:
+        from ..explore.fixed import equilibria
+
+        try:
+            found = equilibria(model)
+        except InputError as error:  # the rest of what there is to say still holds
+            found, warnings = [], [str(error)]
+    print_json(info.model_content(model, found)) if args.json else print(info.model_text(model, found))
+    warn(model.warnings_for([]) + warnings)
+    return DONE
+
+
+def reproduce(args: Namespace) -> int:
+    scripts = paper_scripts()
+    if args.paper is not None and args.paper not in scripts:
+        raise unknown_name("paper", args.paper, scripts)
+    import matplotlib
+
+    matplotlib.use("agg")
+    from ..plot.report import Report, tally
+
+    report = Report(args.output)
+    try:
+        for name in [args.paper] if args.paper else scripts:
+            importlib.import_module(scripts[name]).reproduce(report)
+    finally:
+        path = report.write()
+    if args.json:
+        print_json({"report": str(path), "papers": report.to_dict()})
+        return DONE
+    for section in report.sections:
+        rows = [item.cells()[:3] for item in section.comparisons if item.verdict == "differs"]
+        print(f"{section.name}: {tally(section)}", *([aligned([["  differs", "printed", "computed"], *(["  " + a, b, c] for a, b, c in rows)])] * bool(rows)), sep="\n")
+    print(f"\nreport: {path}")
+    return DONE
+
+
+def export(args: Namespace) -> int:
+    from ..results.csv_files import write_tables
+    from ..results.loading import load_result
+
+    print(*write_tables(load_result(args.file).tables(), args.csv), sep="\n")
+    return DONE
 
 
 def show(args: Namespace) -> int:

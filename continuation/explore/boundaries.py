@@ -109,11 +109,23 @@ class Boundaries:
         first, *second = ([leg.terminus.values] if leg.terminus else [] for leg in traced.legs)
         return np.array([*(second[0] if second else []), *rows, *first])
 
+    def _line(self, traced: Traced) -> Any:
+        vertices = self.window.unit(self.vertices(traced))
+        return shapely.LineString(np.vstack([vertices[0], vertices]))
+
     def _is_drawn(self, kind: str, values: np.ndarray) -> bool:
         """Whether a curve of this kind passes here. A mirror image adds nothing to a map, and would cost as much."""
-        curves = (self.window.unit(self.vertices(traced)) for traced in self.ledger.branches if traced.kind == kind)
         place = shapely.Point(self.window.unit(values))
-        return any(shapely.LineString(np.vstack([line[0], line])).distance(place) < _SAME_CURVE for line in curves)
+        return any(self._line(traced).distance(place) < _SAME_CURVE for traced in self.ledger.branches if traced.kind == kind)
+
+    def distinct(self) -> dict[Traced, Traced]:
+        """For each curve, the one that stands for it: itself, or an earlier mirror image on the same parameters."""
+        lines = {traced: self._line(traced) for traced in self.ledger.branches if traced.legs}
+        stands_for: dict[Traced, Traced] = {}
+        for traced, line in lines.items():
+            twins = (other for other in stands_for.values() if other.kind == traced.kind)
+            stands_for[traced] = next((twin for twin in twins if line.hausdorff_distance(lines[twin]) < _SAME_CURVE), traced)
+        return stands_for
 
     def _add_local(self, problem: EquilibriumCurve, point: CurvePoint | None) -> None:
         if point is None or (problem.kind == "H" and not point.omega) or min(problem.margins(point), default=0) < -1e-9:
@@ -134,7 +146,7 @@ class Boundaries:
             trace(problem, leg.track, self.options.controls(_BEND), partial(self._watch, problem, traced))
             if problem.kind in self._coverage:
                 self._coverage[problem.kind].add(problem, leg.track)
-            elif leg.track.end.reason == "joined":
+            elif leg.track.end.reason in ("joined", "failed"):
                 self._tie_to_parent(leg)
             if leg.track.end.reason == "closed":
                 break
@@ -150,7 +162,7 @@ class Boundaries:
         last = leg.track.samples[-1]
         parents = [special for special in self.ledger.specials if _CHILDREN.get(special.kind) == leg.problem.kind]
         gaps = [np.abs(self.window.unit(special.values) - self.window.unit(last.parameters)).max() for special in parents]
-        if gaps and min(gaps) < _NEAR_END and last.size < 0.1:
+        if gaps and min(gaps) < (_NEAR_END if last.size < 0.1 else _SAME_CURVE):
             leg.terminus = parents[int(np.argmin(gaps))]
             leg.terminus.used, leg.track.end = True, End("joined", f"ends at {leg.terminus.label}")
 

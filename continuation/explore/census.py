@@ -39,6 +39,12 @@ class Census:
         found = (sighting.attractor for sighting in self.sightings)
         return tuple(sorted(found, key=lambda attractor: (_KINDS.index(attractor.kind), -len(attractor.present), attractor.present)))
 
+    @property
+    def outline(self) -> tuple[Attractor, ...]:
+        """The attractors, with cycles of the same states counted once: simulation may find one of two, or both."""
+        found = self.attractors
+        return tuple(attractor for k, attractor in enumerate(found) if attractor.kind != "cycle" or attractor not in found[:k])
+
     def survey(self) -> "Census":
         """Look everywhere: stable equilibria by Newton's method, and the rest by simulation."""
         system, rng, unstable = self.system, np.random.default_rng(0), []
@@ -105,6 +111,12 @@ def _words(system: System, attractor: Attractor) -> str:
     return who if kind == "equilibrium" and len(present) <= 2 else f"{motion} {'of ' * (len(present) <= 2)}{who}"
 
 
+def _counted(words: str, count: int) -> str:
+    if count == 1:
+        return words
+    return f"{count} {words}s" if words in ("steady state", "oscillation") else f"{words} ({count} ways)"
+
+
 def label(system: System, attractors: Sequence[Attractor]) -> str:
     counts = Counter(_words(system, attractor) for attractor in attractors)
-    return " or ".join(words if count == 1 else f"{words} ({count})" for words, count in counts.items()) or "no attractor found"
+    return " or ".join(_counted(words, count) for words, count in counts.items()) or "no attractor found"

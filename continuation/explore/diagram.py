@@ -15,7 +15,7 @@ from ..results.point import Point
 from ..tracking.problem import Axis
 from .explorer import Explorer
 from .ledger import Ledger, Special, Traced
-from .options import Marks, Options, Vary, axes_of, jump_warnings, marks_of, require_model
+from .options import Marks, Options, Vary, axes_of, marks_of, require_model
 from .records import branch_of, point_of
 from .restart import model_at, seed_from_point
 
@@ -50,7 +50,7 @@ def _diagram_of(system: System, axis: Axis, options: Options, ledger: Ledger) ->
     return Diagram(
         system.model,
         options.settings([axis]),
-        jump_warnings(system.model, [axis]) + ledger.all_warnings(),
+        system.model.warnings_for([axis.name]) + ledger.all_warnings(),
         [branch_of(system, axis.name, branch) for branch in traced],
         [point_of(system, special, numbers.get(special.owner)) for special in ledger.specials],
     )

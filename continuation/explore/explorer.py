@@ -42,7 +42,6 @@ class Explorer:
         self.may_switch: Callable[[Special], bool] = lambda _: True
         self._coverage: dict[str, Coverage[Any]] = {"equilibrium": Coverage(), "cycle": Coverage()}
         self._queue: list[tuple[float, int, Special]] = []
-        self._effort_before = system.effort
         self._order = itertools.count()
         self._known_roots: dict[float, np.ndarray] = {}
         self.template = self.cycle_problem(np.zeros(system.n, np.int8))
@@ -85,7 +84,7 @@ class Explorer:
         Chaos offers side branches without end, each dearer than the last, so those also share a budget of work.
         """
         mine, most = [branch for branch in self.ledger.branches if branch.kind == kind], self.options.max_branches
-        affordable = extra_effort is None or self.system.effort - self._effort_before + extra_effort <= most * _BRANCH_EFFORT
+        affordable = extra_effort is None or sum(branch.effort for branch in mine) + extra_effort <= most * _BRANCH_EFFORT
         if sum(bool(branch.legs) for branch in mine) < most and affordable:
             return False
         message = f"further {kind} branches were left out; raise max_branches (--max-branches) above {most} for more"

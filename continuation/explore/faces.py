@@ -1,5 +1,6 @@
 """Cutting the unit square into faces along curves, and choosing where to probe them."""
 
+from collections import deque
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -44,6 +45,8 @@ def _grid() -> np.ndarray:
 
 def probe_points(face: Any) -> list[tuple[float, float]]:
     """Points well inside a face; none if it is a sliver. Grid points are used where possible, to be probed once."""
+    if face.area < _SLIVER * face.length / 4:
+        return []
     centre = shapely.maximum_inscribed_circle(face, _SLIVER / 4)
     if centre.length < _SLIVER:
         return []
@@ -60,14 +63,15 @@ def probe_points(face: Any) -> list[tuple[float, float]]:
 
 
 def merge(faces: Sequence[Any], keys: Sequence[Hashable | None]) -> list[tuple[Hashable, Any]]:
-    """Join neighbours with equal keys, largest first. A face without one goes to the neighbour it shares most with."""
-    keys = list(keys)
-    for _ in range(len(faces)):
-        for k in [k for k, key in enumerate(keys) if key is None]:
-            shared = shapely.length(shapely.intersection(faces[k].boundary, faces)) * [key is not None for key in keys]
-            keys[k] = keys[int(shared.argmax())] if shared.max() > 0 else None
-        if None not in keys:
-            break
+    """Join neighbours with equal keys, largest first. A face without one goes to a neighbour."""
+    keys, tree = list(keys), shapely.STRtree(faces)
+    frontier = deque(sorted((k for k, key in enumerate(keys) if key is not None), key=lambda k: -faces[k].area))
+    while frontier and None in keys:
+        k = frontier.popleft()
+        for other in tree.query(faces[k], predicate="touches"):
+            if keys[other] is None and faces[k].intersection(faces[other]).length > 0:
+                keys[other] = keys[k]
+                frontier.append(other)
     merged = []
     for key in dict.fromkeys(keys):
         union = shapely.union_all([face for face, own in zip(faces, keys) if own == key])

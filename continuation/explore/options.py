@@ -78,15 +78,6 @@ def marks_of(model: Model, axis: Axis, marks: Marks) -> tuple[float, ...]:
     return tuple(sorted({float(value) for value in values}))
 
 
-def jump_warnings(model: Model, axes: Sequence[Axis]) -> list[str]:
-    """The model's own warnings, and one if its right-hand side is discontinuous."""
-    jumps = model.structure.jumps_with({list(model.parameters).index(axis.name) for axis in axes})
-    if not jumps:
-        return list(model.warnings)
-    names = ", ".join(sorted({jump.op for jump in jumps}))
-    return [*model.warnings, f"the right-hand side may be discontinuous ({names}); a branch stops where it jumps"]
-
-
 @dataclass(frozen=True)
 class Options:
     """The settings of a diagram; see `diagram`."""

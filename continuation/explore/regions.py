@@ -16,13 +16,14 @@ from . import edges, faces
 from .boundaries import Boundaries
 from .census import Census, Sighting, label
 from .ledger import Traced
-from .options import Options, Vary, axes_of, jump_warnings, require_model
+from .options import Options, Vary, axes_of, require_model
 from .records import ends_of, joined_samples, point_of
 from .starting import first_equilibrium
 
 Place = tuple[float, float]  # in the unit square
 
 _REPAIRS = 8
+_REPAIR_EFFORT = 1_000_000  # some seconds; the edges of chaos have no end of detail
 _EASIEST_FIRST = ("unbounded", "equilibrium", "extinction", "cycle", "other")
 
 
@@ -45,7 +46,7 @@ class Mapper:
         return self._probes[place]
 
     def lines(self) -> list[np.ndarray]:
-        curves = [self.boundaries.vertices(traced) for traced in self.boundaries.ledger.branches]
+        curves = [self.boundaries.vertices(traced) for traced in dict.fromkeys(self.boundaries.distinct().values())]
         return [self.window.unit(vertices) for vertices in (*curves, *(edge.vertices for edge in self.edges))]
 
     def _disagreement(self, face: Any, places: list[Place]) -> tuple[Place, Place] | None:
@@ -53,12 +54,12 @@ class Mapper:
         pairs = sorted(itertools.combinations(places, 2), key=lambda pair: np.linalg.norm(np.subtract(*pair)))
         for pair in pairs:
             a, b = map(self._probe, pair)
-            if a.attractors == b.attractors or pair in self._repaired or not face.covers(shapely.LineString(pair)):
+            if a.outline == b.outline or pair in self._repaired or not face.covers(shapely.LineString(pair)):
                 continue
             for census, other in ((a, b), (b, a)):
                 for sighting in list(other.sightings):
                     census.try_from(sighting.witness)
-            if a.attractors != b.attractors:
+            if a.outline != b.outline:
                 return pair
         return None
 
@@ -69,14 +70,17 @@ class Mapper:
             (sighting, np.array(here), np.array(there))
             for here, there in ((first, second), (second, first))
             for sighting in self._probes[here].sightings
-            if self._probes[here].attractors.count(sighting.attractor) > self._probes[there].attractors.count(sighting.attractor)
+            if self._probes[here].outline.count(sighting.attractor) > self._probes[there].outline.count(sighting.attractor)
         ]
-        sighting, inside, outside = min(candidates, key=lambda found: _EASIEST_FIRST.index(found[0].attractor.kind))
+        candidates.sort(key=lambda found: _EASIEST_FIRST.index(found[0].attractor.kind))
+        if any(self._finds_curve(sighting, here, here - there) for sighting, here, there in candidates):
+            return
+        sighting, inside, outside = candidates[0]
         test, latest = self._presence(sighting, inside)
         if test(outside):
             return
         place = edges.bisect(test, inside, outside)
-        if sighting.attractor.kind != "unbounded" and self._finds_curve(place, inside - outside, *latest[0]):
+        if self._finds_curve(*latest[0], inside - outside):
             return
         report("tracing a boundary by bisection")
         known = shapely.MultiLineString([line for line in self.lines() if len(line) > 1] or [[(9, 9), (9, 10)]])
@@ -98,9 +102,11 @@ class Mapper:
 
         return test, latest
 
-    def _finds_curve(self, place: np.ndarray, direction: np.ndarray, sighting: Sighting, seen_at: np.ndarray) -> bool:
-        """Continue the attractor across the boundary, and then whatever bifurcation it meets."""
-        before, along, values = len(self.boundaries.ledger.branches), int(np.abs(direction).argmax()), self.window.values(seen_at)
+    def _finds_curve(self, sighting: Sighting, place: np.ndarray, direction: np.ndarray) -> bool:
+        """Continue an attractor in about this direction, and then its bifurcations. True if that adds a curve."""
+        if sighting.fate.kind not in ("equilibrium", "cycle"):
+            return False
+        before, along, values = len(self.boundaries.ledger.branches), int(np.abs(direction).argmax()), self.window.values(place)
         line = self.boundaries.line(along, values)
         if sighting.fate.kind == "equilibrium":
             line.add_equilibrium(sighting.fate.x, values[along])
@@ -108,28 +114,29 @@ class Mapper:
             line.simulate(values[along], [sighting.witness])
         line.work_through()
         self.boundaries.continue_from([line])
-        new = [line for line in self.lines()[before : len(self.boundaries.ledger.branches)] if len(line) > 1]
-        return any(shapely.LineString(line).distance(shapely.Point(place)) < 0.01 for line in new)
+        return len(self.boundaries.ledger.branches) > before
 
     def regions(self) -> list[Region]:
+        budget = self.system.effort + _REPAIR_EFFORT
         for attempt in range(_REPAIRS + 1):
             cut = faces.cut(self.lines())
             places = [faces.probe_points(face) for face in cut]
             pair = next(filter(None, map(self._disagreement, cut, places)), None)
-            if pair is None or attempt == _REPAIRS:
+            if pair is None or attempt == _REPAIRS or self.system.effort > budget:
                 break
             self._repair(*pair)
         keys = [self._verdict(face_places) for face_places in places]
         return [self._region(attractors or (), polygon) for attractors, polygon in faces.merge(cut, keys)]  # type: ignore[arg-type]
 
     def _verdict(self, places: list[Place]) -> tuple[Attractor, ...] | None:
-        votes = Counter(self._probe(place).attractors for place in places).most_common()
+        votes = Counter(self._probe(place).outline for place in places).most_common()
         if len(votes) > 1:
-            place = next(place for place in places if self._probe(place).attractors != votes[0][0])
+            place = next(place for place in places if self._probe(place).outline != votes[0][0])
             where = ", ".join(f"{a.name} = {v:.4g}" for a, v in zip(self.boundaries.axes, self.window.values(place)))
-            found, usual = (label(self.system, attractors) for attractors in (self._probe(place).attractors, votes[0][0]))
+            found, usual = (label(self.system, attractors) for attractors in (self._probe(place).outline, votes[0][0]))
             self.warnings.append(f"a probe at {where} found '{found}' inside '{usual}'; a boundary is missing there")
-        return votes[0][0] if votes else None
+        agreeing = [census.attractors for census in map(self._probe, places) if census.outline == votes[0][0]]
+        return max(agreeing, key=len, default=None)
 
     def _region(self, attractors: tuple[Attractor, ...], polygon: Any) -> Region:
         outline, *holes = (self.window.values(np.array(ring.coords)[:-1]) for ring in (polygon.exterior, *polygon.interiors))
@@ -182,7 +189,8 @@ def regions(
         except KeyboardInterrupt:
             settings["interrupted"] = True
             mapper.warnings.append("interrupted: there are no regions, and curves may be missing")
-        traced = [curve for curve in boundaries.ledger.branches if curve.legs]
-        points = [point_of(system, special, traced.index(special.owner)) for special in boundaries.ledger.specials]
-    warnings = jump_warnings(model, axes) + boundaries.ledger.all_warnings() + mapper.warnings
+        stands_for = boundaries.distinct()
+        traced = list(dict.fromkeys(stands_for.values()))
+        points = [point_of(system, special, traced.index(stands_for[special.owner])) for special in boundaries.ledger.specials]
+    warnings = model.warnings_for([axis.name for axis in axes]) + boundaries.ledger.all_warnings() + mapper.warnings
     return RegionMap(model, settings, warnings, [_curve_of(boundaries, curve) for curve in traced], mapper.edges, found, points)

@@ -17,6 +17,8 @@ def _combine(current: Node, changes: Sequence[Node], times: _Product) -> Node:
     if current.op == "subtract":
         return changes[0] - changes[1]
     product = multiply if current.op in ("add", "negate", "multiply") else times
+    if current.op == "power" and current.args[0].op in ("max", "min", "if"):
+        product = chain  # max(x, 0)^alpha is flat where it is cut off, although the power is steep there
     total = ZERO
     for slope, change in zip(OPERATIONS[current.op].slopes(current, *current.args), changes):
         total = total + product(slope, change)

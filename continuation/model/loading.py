@@ -20,6 +20,12 @@ def catalogue() -> list[str]:
     return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
 
+def paper_scripts() -> dict[str, str]:
+    """The module that reproduces each paper, by the paper's name."""
+    stems = sorted(item.name.removesuffix(".py") for item in resources.files(_CATALOGUE).iterdir() if item.name.endswith(".py"))
+    return {stem.removeprefix("paper_").replace("_", "-"): f"{_CATALOGUE}.{stem}" for stem in stems if stem.startswith("paper_")}
+
+
 def load_model(source: PathLike) -> Model:
     """The model with this catalogue name, or in this .toml or .ode file."""
     name = os.fspath(source)

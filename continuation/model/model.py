@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, nearest_hint, unknown_name
+from .derivatives import jacobian
+from .graph import ZERO
 from .interpreter import Formulas
 from .limits import MAX_STATES
 from .names import match_name
@@ -193,6 +195,12 @@ class Model:
         """A copy with these definitions rewritten: another functional response, say."""
         return self._updated("definitions", "definition", list(self.definitions), formulas)
 
+    def warnings_for(self, varied: Sequence[str]) -> list[str]:
+        """The model's own warnings, and one if its right-hand side jumps with the states or the varied parameters."""
+        jumps = self.structure.jumps_with({list(self.parameters).index(name) for name in varied})
+        names = ", ".join(sorted({jump.op for jump in jumps}))
+        return [*self.warnings, *[f"the right-hand side may be discontinuous ({names}); a branch stops where it jumps"] * bool(jumps)]
+
     def initial_vector(self) -> np.ndarray:
         """The initial state, shape (n,). A state given no value starts at 1, or inside its domain."""
         return np.array([self.initial.get(name, self._default_state(name)) for name in self.states])
@@ -218,6 +226,13 @@ class Model:
     def rhs(self, /, **values: Any) -> dict[str, Any]:
         """Each state's time derivative at the model's values, changed by the given numbers or arrays."""
         return dict(zip(self.states, self.structure.rhs(**self._inputs(values))))
+
+    def jacobian(self, /, **values: Any) -> np.ndarray:
+        """The exact Jacobian, shape (n, n), at the model's values, changed by the given ones."""
+        n = len(self.states)
+        entries = Formulas([row.get(j, ZERO) for row in jacobian(self.structure.equations) for j in range(n)])
+        found = entries(**self._inputs(values))
+        return found.reshape(n, n, *found.shape[1:])
 
     def evaluate(self, name: str, /, **values: Any) -> Any:
         """A quantity or definition at the model's values, changed by the given numbers or arrays."""

@@ -6,10 +6,13 @@ from typing import Any
 from ..results.base import Result
 from ..results.diagram import Diagram
 from ..results.region_map import RegionMap
+from ..results.portrait import Portrait
+from ..results.trajectory import Trajectory
+from .portrait import draw_portrait, draw_trajectory
 from .diagram import draw_diagram
 from .region_map import draw_map
 
-_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram, RegionMap: draw_map}
+_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram, RegionMap: draw_map, Portrait: draw_portrait, Trajectory: draw_trajectory}
 
 
 def draw(result: Result, ax: Any = None, **options: Any) -> Any:

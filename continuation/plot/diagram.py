@@ -121,7 +121,7 @@ def _in_space(diagram: Diagram, ax: Any, names: Sequence[str]) -> Any:
         way = np.concatenate([[0], np.cumsum(np.abs(np.diff(branch.values)) + 1e-12)])
         for k in sorted({*np.searchsorted(way, np.linspace(0, way[-1], _RINGS)[1:-1]), branch.size - 1}):
             cycle, word = branch.cycles[k], str(branch.stability[k]).replace("neutral", "unknown")
-            ring = cycle.at(np.interp(np.arange(0, len(cycle.nodes), 0.25), np.arange(len(cycle.nodes)), cycle.times))
+            ring = cycle.finer_values(4).T
             ax.plot(np.full(ring.shape[1], branch.values[k]), *ring[columns], **_line(branch, word, True))
     for point in diagram.points():
         state = point.state or (point.saddles[-1] if point.saddles else None)

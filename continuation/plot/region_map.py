@@ -59,8 +59,10 @@ def _pieces(curve: Curve) -> Iterator[tuple[str, np.ndarray]]:
     if curve.criticality is None:
         yield curve.kind, curve.vertices
         return
-    start = 0
-    for sign, steps in itertools.groupby(np.sign(curve.criticality[:-1] + curve.criticality[1:])):
+    start, signs = 0, np.sign(curve.criticality[:-1] + curve.criticality[1:])
+    if (clear := np.flatnonzero(signs)).size:  # the steps right beside a GH or BT point follow their neighbours
+        signs = signs[clear[np.searchsorted(clear, np.arange(len(signs))).clip(max=len(clear) - 1)]]
+    for sign, steps in itertools.groupby(signs):
         length = len(list(steps))
         yield f"H{sign}", curve.vertices[start : start + length + 1]
         start += length

@@ -91,6 +91,6 @@ def picture_format(path: PathLike) -> str:
     return suffix
 
 
-def save_figure(figure: Any, path: PathLike) -> None:
+def save_figure(figure: Any, path: PathLike, dpi: int = 170) -> None:
     with replacing(path) as scratch:
-        figure.savefig(scratch, format=picture_format(path), dpi=170)
+        figure.savefig(scratch, format=picture_format(path), dpi=dpi)

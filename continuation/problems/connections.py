@@ -26,11 +26,6 @@ _BOUNDARY_UPDATES = 5
 _NEARLY_NEUTRAL = 3e-3  # of a saddle's largest eigenvalue: it is about to meet a fold
 
 
-def _carried(heading: np.ndarray, solved: Solved) -> np.ndarray:
-    """A heading for the mesh of a new solution. One that fixes a parameter goes on doing so."""
-    return solved.tangents[0] if heading[:-2].any() else np.append(np.zeros(len(solved.y) - 2), heading[-2:])
-
-
 class ConnectionCurve(OrbitCurve):
     """A loop followed as a long cycle. The error is how much the parameters still move with the period."""
 
@@ -41,20 +36,24 @@ class ConnectionCurve(OrbitCurve):
     def multipliers(self, y: np.ndarray, intervals: int) -> Multipliers | None:
         return None
 
-    def _holding_length(self, y: np.ndarray, intervals: int, heading: np.ndarray) -> np.ndarray:
-        guides = np.array([heading, np.zeros(len(y))])
-        self.durations(guides[1], intervals)[:] = self.durations(y, intervals) / self.durations(y, intervals).sum()
+    def signature(self, sample: Orbit) -> tuple[np.ndarray, np.ndarray]:
+        signature, scale = super().signature(sample)
+        return np.delete(signature, -3), np.delete(scale, -3)  # the length in time is ours, not the orbit's
+
+    def _guides(self, y: np.ndarray, intervals: int, heading: np.ndarray) -> np.ndarray:
+        """Corrections keep the place along the `heading`, a direction in the parameter plane, and the length."""
+        guides, durations = np.zeros((2, len(y))), self.durations(y, intervals)
+        guides[0, -2:], self.durations(guides[1], intervals)[:] = heading, durations / durations.sum()
         return guides
 
     def solve(self, y: np.ndarray, intervals: int, heading: np.ndarray) -> Solved | None:
-        solved = self.correct(y, intervals, self._holding_length(y, intervals, heading), STEP_ACCURACY)
-        if solved is None:
-            return None
-        adapted = self.adapted(solved, np.array([heading, solved.tangents[1]]))
+        guides = self._guides(y, intervals, heading)
+        solved = self.correct(y, intervals, guides, STEP_ACCURACY)
+        adapted = solved and self.adapted(solved, guides)
         if adapted is not None and adapted is not solved:
             y, intervals = adapted.y, adapted.intervals
-            adapted = self.correct(y, intervals, self._holding_length(y, intervals, _carried(heading, adapted)), STEP_ACCURACY)
-        return adapted and adapted._replace(drift=solved.drift)
+            adapted = self.correct(y, intervals, self._guides(y, intervals, heading), STEP_ACCURACY)
+        return solved and adapted and adapted._replace(drift=solved.drift)
 
     def _lengthening(self, solved: Solved) -> float:
         """The growth of log T per unit of the second tangent."""
@@ -67,23 +66,21 @@ class ConnectionCurve(OrbitCurve):
         # The error decays like exp(-lambda T), where lambda T is at least log(1/tol).
         return float(rates.max() / abs(self._lengthening(solved))) / (-math.log(self.tol) * self.tol / 4)
 
-    def _resized(self, solved: Solved, growth: float, hold: Hold | None) -> Solved | None:
+    def _resized(self, solved: Solved, growth: float, heading: np.ndarray) -> Solved | None:
         most = 0.5 / np.abs(self.durations(solved.tangents[1], solved.intervals)).max()
         amount = math.copysign(min(abs(growth / self._lengthening(solved)), most), growth * self._lengthening(solved))
         for share in (1.0, 0.3):
-            y = self.moved(solved, solved.tangents[1], share * amount)
-            heading = solved.tangents[0] if hold is None else self.along_parameter(y, hold[0]) * np.sign(solved.tangents[0, hold[0] - 2])
-            resized = self.solve(y, solved.intervals, heading)
+            resized = self.solve(self.moved(solved, solved.tangents[1], share * amount), solved.intervals, heading)
             if resized is not None:
                 return resized
         return None
 
-    def _long_enough(self, solved: Solved | None, hold: Hold | None) -> Solved | None:
+    def _long_enough(self, solved: Solved | None, heading: np.ndarray) -> Solved | None:
         for _ in range(_LENGTHENINGS):
             excess = math.inf if solved is None else self.truncation(solved)
             if solved is None or excess <= 1.0:
-                return (solved if excess > 1e-3 else self._resized(solved, -0.07, hold)) if solved else None
-            longer = self._resized(solved, 0.15, hold)
+                return (solved if excess > 1e-3 else self._resized(solved, -0.07, heading)) if solved else None
+            longer = self._resized(solved, 0.15, heading)
             if longer is not None and excess < 30 and self.truncation(longer) > 0.9 * excess:
                 return longer  # what is left is the mesh's error, not the length's
             solved = longer
@@ -93,13 +90,13 @@ class ConnectionCurve(OrbitCurve):
         return solved and self.on_surface(solved, solved.tangents[0], solved.tangents[1])
 
     def start(self, y: np.ndarray, intervals: int, heading: np.ndarray) -> SurfaceOrbit | None:
-        point = self._point(self._long_enough(self.solve(y, intervals, heading), None))
-        return point and self._point(self.solve(point.y, point.intervals, point.tangent))
+        point = self._point(self._long_enough(self.solve(y, intervals, heading), heading))
+        return point and self._point(self.solve(point.y, point.intervals, point.tangent[-2:]))
 
     def advance(self, sample: SurfaceOrbit, ds: float, hold: Hold | None = None, exact: bool = False) -> SurfaceOrbit | None:  # type: ignore[override]
         y, guides = self.first_guess(sample, ds, hold)
-        solved = self.solve(y, sample.intervals, guides[0])
-        point = self._point(self._long_enough(solved, hold))
+        solved = self.solve(y, sample.intervals, guides[0, -2:])
+        point = self._point(self._long_enough(solved, guides[0, -2:]))
         if solved is None or point is None:
             return None
         point.bend = 2 * solved.drift / max(abs(ds), 1e-3)
@@ -151,7 +148,7 @@ class ProjectedCurve(ConnectionCurve):
             drift = solved.drift if drift is None else drift
             if (np.abs(solved.y[-2:] - before) < 1e-7 * self.metric.parameter_scale).all():
                 return solved._replace(drift=drift)
-            y, intervals, heading = solved.y, solved.intervals, _carried(heading, solved)
+            y, intervals = solved.y, solved.intervals
         return None
 
     def truncation(self, solved: Solved) -> float:
@@ -200,9 +197,9 @@ def connection_from(source: OrbitProblem, event: Event[Orbit], axes: Sequence[Ax
         nodes = np.take(nodes, range(leg[0] * size, leg[1] * size + 1), axis=0, mode="wrap")
         durations = np.take(source.durations(orbit.y, orbit.intervals), range(*leg), mode="wrap")
         piece = np.concatenate([nodes.ravel(), durations, y[-2:]])
-        point = projected.start(piece, len(durations), np.append(np.zeros(len(piece) - 2), guides[0, -2:]))
+        point = projected.start(piece, len(durations), guides[0, -2:])
         if point is not None:
             projected.first_slowness = projected.slowness
             return projected, point
-    point = curve.start(y, orbit.intervals, guides[0])
+    point = curve.start(y, orbit.intervals, guides[0, -2:])
     return point and (curve, point)

@@ -79,7 +79,8 @@ class OrbitCurve(OrbitProblem):
 
     def ending(self, track: Track[Orbit]) -> End | None:
         last = track.samples[-1]
-        if last.size < _VANISHED and last.growth < 0 and last.size < 0.9 * track.samples[0].size:
+        small = max(_VANISHED, 0.04 * max(orbit.size for orbit in track.samples))
+        if last.growth < 0 and last.size < min(small, 0.9 * track.samples[0].size):
             return End("joined", f"its orbit shrinks to a point near {self.where(last)}")
         earlier = next((orbit for orbit in reversed(track.samples) if orbit.period * 1.25 <= last.period), None)
         if earlier is not None:

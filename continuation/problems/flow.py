@@ -69,6 +69,7 @@ class Flow:
         status, count, self.h, self.longest = integrator.integrate(
             self.scheme, self.field, self.course, self._stages, span, self.h, self.longest, self.tol, nodes, durations
         )
+        self.system.effort += count
         names = tuple(self.system.model.states[i] for i in self.system.kept)
         piece = Piecewise(names, durations[:count], nodes[: count * size + 1], self.scheme.abscissae, self.signs)
         if status == integrator.LEFT_BOX:

@@ -85,7 +85,7 @@ class System:
     def __init__(self, model: Model, axes: Sequence[Axis] = (), reduce: bool = True) -> None:
         self.model, self.axes = model, tuple(axes)
         self.names = list(model.parameters)
-        self.effort = 0  # mesh intervals solved so far: a measure of work that, unlike time, repeats exactly
+        self.effort = 0  # mesh intervals and time steps so far: a measure of work that, unlike time, repeats exactly
         guess = model.initial_vector()
         laws = self._conservation_laws(guess) if reduce else {}
         if len(laws) == len(guess):

@@ -106,9 +106,7 @@ class Branch:
 
     def _over_cycle(self, name: str, cycle: Cycle, value: float) -> tuple[float, float]:
         if name in self.model.structure.named:
-            nodes = np.arange(len(cycle.nodes))
-            times = np.interp(np.arange(0, nodes[-1], 0.125), nodes, cycle.times)
-            along = self._on_states(name, cycle.at(times).T, value)
+            along = self._on_states(name, cycle.finer_values(8), value)
             return along.min(), along.max()
         if name == "period":
             return cycle.period, cycle.period

@@ -8,9 +8,11 @@ from ..model.model import Model
 from .base import Result
 from .diagram import Diagram
 from .hdf5 import damaged, read_tree
+from .portrait import Portrait
+from .trajectory import Trajectory
 from .region_map import RegionMap
 
-_RESULTS: dict[str, type[Result]] = {kind.__name__.lower(): kind for kind in (Diagram, RegionMap)}
+_RESULTS: dict[str, type[Result]] = {kind.__name__.lower(): kind for kind in (Diagram, RegionMap, Portrait, Trajectory)}
 
 
 def load_result(path: PathLike) -> Result:

@@ -49,6 +49,11 @@ class Piecewise:
         """The states at `times`, shape (len(times), n)."""
         return from_chart(self.nodes, self.signs)
 
+    def finer_values(self, times: int) -> np.ndarray:
+        """The states at so many times as many points as there are nodes."""
+        nodes = np.arange(len(self.nodes))
+        return self.at(np.interp(np.arange(times * nodes[-1] + 1) / times, nodes, self.times)).T
+
     def __getitem__(self, state: str) -> np.ndarray:
         """One state at `times`."""
         if state not in self.states:

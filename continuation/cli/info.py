@@ -1,0 +1,65 @@
+"""`continuation info`: the catalogue, or one model."""
+
+import math
+from typing import Any
+
+from ..model.loading import catalogue, load_model
+from ..model.model import Model
+from ..results.base import aligned
+from ..results.equilibrium import Equilibrium
+from ..results.portrait import equilibrium_summary
+
+
+def _finite(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def catalogue_content() -> dict[str, Any]:
+    models = {name: load_model(name) for name in catalogue()}
+    return {"models": [{"name": name, "states": m.states, "citation": m.citation} for name, m in models.items()]}
+
+
+def catalogue_text(content: dict[str, Any]) -> str:
+    rows = [[model["name"], ", ".join(model["states"]), model["citation"]] for model in content["models"]]
+    return aligned([["model", "states", "source"], *rows])
+
+
+def model_content(model: Model, equilibria: list[Equilibrium] | None) -> dict[str, Any]:
+    """A value that is undefined, or a bound that is infinite, is None."""
+    content = {key: value for key, value in model.to_dict().items() if key != "ignore_case"}
+    return content | {
+        "initial": dict(zip(model.states, model.initial_vector().tolist())),
+        "domain": {name: [_finite(bound) for bound in bounds] for name, bounds in model.domain.items()},
+        "ranges": {name: [_finite(bound) for bound in bounds] for name, bounds in model.ranges.items()},
+        "rhs": {name: _finite(rate) for name, rate in model.rhs().items()},
+        "quantities": {name: _finite(model.evaluate(name)) for name in model.quantities},
+        "equilibria": None if equilibria is None else [equilibrium.to_dict() for equilibrium in equilibria],
+    }
+
+
+def model_text(model: Model, equilibria: list[Equilibrium] | None) -> str:
+    content = model_content(model, equilibria)
+
+    def number(value: float | None) -> str:
+        return "undefined" if value is None else f"{value:.10g}"
+
+    def table(title: str, values: dict[str, float | None]) -> str:
+        rows = [[name, number(value), model.meanings.get(name, "")] for name, value in values.items()]
+        return aligned([[title, "value", ""], *rows]) if rows else ""
+
+    states = [
+        [name, number(start), number(content["rhs"][name]), "[{:g}, {:g}]".format(*model.domain[name]) if name in model.domain else "", model.meanings.get(name, "")]
+        for name, start in content["initial"].items()
+    ]
+    formulas = [*(f"{name}' = {text}" for name, text in model.equations.items()), *(f"{name} = {text}" for name, text in model.definitions.items())]
+    parts = [
+        "\n".join(filter(None, [model.name, model.citation])),
+        "\n".join(formulas),
+        aligned([["state", "initial", "rate there", "domain", ""], *states]),
+        table("parameter", content["parameters"]),
+        table("quantity", content["quantities"]),
+        f"presets: {', '.join(model.presets)}" * bool(model.presets),
+        "add --equilibria to search for the equilibria of a model this large" if equilibria is None else "",
+        aligned(equilibrium_summary(equilibria)) if equilibria else "no isolated equilibrium was found" * (equilibria is not None),
+    ]
+    return "\n\n".join(filter(None, parts))
