@@ -6,34 +6,51 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import InputError, SolveError
     from .explore.diagram import diagram, follow
+    from .explore.fixed import cycle, equilibria
+    from .explore.portrait import portrait
+    from .explore.regions import regions
+    from .explore.simulation import simulate
+    from .explore.sweep import sweep
     from .model.loading import catalogue, load_model
     from .model.model import Model
+    from .plot.report import Report
+    from .results.branch import Branch
+    from .results.diagram import Diagram
+    from .results.equilibrium import Equilibrium
     from .results.loading import load_result
+    from .results.orbit import Cycle
+    from .results.point import Point
+    from .results.portrait import Portrait
+    from .results.region_map import RegionMap
+    from .results.sweep import Sweep
+    from .results.trajectory import Trajectory
 
 # Imported on first use: Numba takes half a second, and reading a model or a result does not need it.
 _HOMES = {
-    "errors": ("InputError", "SolveError"),
-    "model.model": ("Model",),
-    "model.loading": ("catalogue", "load_model"),
-    "explore.diagram": ("diagram", "follow"),
-    "explore.fixed": ("cycle", "equilibria"),
-    "explore.regions": ("regions",),
-    "explore.simulation": ("simulate",),
-    "explore.portrait": ("portrait",),
-    "plot.report": ("Report",),
-    "results.diagram": ("Diagram",),
-    "results.branch": ("Branch",),
-    "results.point": ("Point",),
-    "results.orbit": ("Cycle",),
-    "results.equilibrium": ("Equilibrium",),
-    "results.region_map": ("RegionMap",),
-    "results.trajectory": ("Trajectory",),
-    "results.portrait": ("Portrait",),
-    "results.loading": ("load_result",),
+    'errors': ('InputError', 'SolveError'),
+    'explore.diagram': ('diagram', 'follow'),
+    'explore.fixed': ('cycle', 'equilibria'),
+    'explore.portrait': ('portrait',),
+    'explore.regions': ('regions',),
+    'explore.simulation': ('simulate',),
+    'explore.sweep': ('sweep',),
+    'model.loading': ('catalogue', 'load_model'),
+    'model.model': ('Model',),
+    'plot.report': ('Report',),
+    'results.branch': ('Branch',),
+    'results.diagram': ('Diagram',),
+    'results.equilibrium': ('Equilibrium',),
+    'results.loading': ('load_result',),
+    'results.orbit': ('Cycle',),
+    'results.point': ('Point',),
+    'results.portrait': ('Portrait',),
+    'results.region_map': ('RegionMap',),
+    'results.sweep': ('Sweep',),
+    'results.trajectory': ('Trajectory',),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
-__all__ = ["InputError", "Model", "SolveError", "catalogue", "diagram", "follow", "load_model", "load_result"]
+__all__ = ['Branch', 'Cycle', 'Diagram', 'Equilibrium', 'InputError', 'Model', 'Point', 'Portrait', 'RegionMap', 'Report', 'SolveError', 'Sweep', 'Trajectory', 'catalogue', 'cycle', 'diagram', 'equilibria', 'follow', 'load_model', 'load_result', 'portrait', 'regions', 'simulate', 'sweep']
 
 
 def __getattr__(name: str) -> Any:

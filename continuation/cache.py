@@ -7,6 +7,7 @@ import os
 import pickle
 import shutil
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ from .files import make_folder
 
 # Two shortcuts reach into Numba's internals. With any other version they are left out, which costs only time.
 FAMILIAR_NUMBA = (0, 61) <= numba.version_info.short <= (0, 68)
+_settings_lock = threading.RLock()
 
 
 @functools.cache
@@ -65,11 +67,12 @@ class _QuickCache(FunctionCache):
 @contextmanager
 def numba_cache(name: str) -> Iterator[None]:
     """Send the functions decorated inside the block to our cache, leaving the user's own Numba settings alone."""
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / name)
-    dispatcher.FunctionCache = ccallback.FunctionCache = _QuickCache if FAMILIAR_NUMBA else FunctionCache
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = previous
-        dispatcher.FunctionCache = ccallback.FunctionCache = FunctionCache
+    with _settings_lock:
+        previous = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(cache_folder() / name)
+        dispatcher.FunctionCache = ccallback.FunctionCache = _QuickCache if FAMILIAR_NUMBA else FunctionCache
+        try:
+            yield
+        finally:
+            numba.config.CACHE_DIR = previous
+            dispatcher.FunctionCache = ccallback.FunctionCache = FunctionCache

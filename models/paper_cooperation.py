@@ -4,6 +4,7 @@ import continuation as ct
 from continuation.models.panels import panels, share_legend
 
 COOPERATION, COMPETITION = ct.load_model("cooperation"), ct.load_model("competition")
+GREEK = {"theta": "θ", "alpha": "α"}
 STARTS = [{"x": 1.2, "y": 0.55}, {"x": 0.5, "y": 0.15}, {"x": 3.0, "y": 0.9}]
 
 
@@ -13,6 +14,8 @@ def diagram(report: ct.Report, number: int, model: ct.Model, vary: dict[str, tup
     figure, axes = panels("prey", "predators")
     for ax, state in zip(axes, "xy"):
         result.plot(ax, y=state)
+        if "unbounded" in result.reasons():
+            ax.set_ylim(-0.2, 8 if state == "x" else 3)
     report.figure(f"Figure {number}", share_legend(figure), caption)
     return result
 
@@ -22,7 +25,7 @@ def series(report: ct.Report, number: int, model: ct.Model, name: str, values: t
     for value, dashes, colour in zip(values, ("-", "--"), ("#0072B2", "#D55E00")):
         run = ct.simulate(model.with_parameters(**{name: value}), 1500, STARTS[0])
         for ax, state in zip(axes, "xy"):
-            ax.plot(run.t, run[state], dashes, color=colour, linewidth=1.1, label=f"{name} = {value:g}")
+            ax.plot(run.t, run[state], dashes, color=colour, linewidth=1.1, label=f"{GREEK.get(name, name)} = {value:g}")
             ax.set(xlabel="$t$", ylabel=f"${state}$", xlim=(0, 1500))
             ax.legend()
     report.figure(f"Figure {number}", share_legend(figure), f"{caption} The start (1.2, 0.55) and the duration are ours.")

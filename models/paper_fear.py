@@ -107,7 +107,7 @@ def cycles(report: ct.Report) -> None:
     for letter, ax in zip("cdef", axes):
         ax.set_title(f"({letter}){ax.get_title('left')[3:]}", loc="left", fontsize=10)
     model = MODEL.with_parameters(kappa=0.28)
-    for ax, z in zip(axes, (0.28, 0.6)):
+    for ax, z in zip(axes, (0.33, 0.6)):
         ct.portrait(model, WINDOW, [{"z": z, "s": 0.25}]).plot(ax)
     ct.simulate(model, 1500, {"z": 0.5, "s": 0.25}).plot(axes[2])
     ct.portrait(MODEL.with_parameters(**loop.parameters), WINDOW, []).plot(axes[3])

@@ -93,6 +93,14 @@ def build_parser() -> Parser:
     portrait.add_argument("--from", dest="start", metavar="NAME=VALUE,...", action="append", help="draw the trajectory from here")
     _outputs(portrait)
 
+    sweep = command("sweep", "the special points for each row of a table of parameter sets")
+    _model(sweep)
+    _one_parameter(sweep)
+    sweep.add_argument("--over", metavar="TABLE.csv", required=True, help="one column per parameter, one row per set")
+    sweep.add_argument("--workers", metavar="N", type=int, help="local processes (default: one per core)")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    _outputs(sweep)
+
     info = command("info", "the catalogue, or one model's equations, values and equilibria")
     _model(info, nargs="?")
     info.add_argument("--equilibria", action="store_true", help="search for them even with more than 12 states")

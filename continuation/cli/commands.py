@@ -121,6 +121,16 @@ def portrait(args: Namespace) -> int:
     return _deliver(args, portrait(model, window, starts))
 
 
+def sweep(args: Namespace) -> int:
+    model, options = model_of(args), _diagram_options(args)
+    _check_outputs(args, model)
+    from ..explore.sweep import sweep
+
+    result = sweep(model, over=args.over, **_given(args, "output", "workers", "scheduler"), **options)
+    args.output = None  # stored already, in step with its journal
+    return _deliver(args, result)
+
+
 def info(args: Namespace) -> int:
     from . import info
 

@@ -23,7 +23,8 @@ from .fixed import all_equilibria, described
 from .options import Options, interval, require_model
 from .simulation import require_valid_start
 
-_STEPS = 700
+_STEPS = 1200
+_TURNS = 4  # of a manifold; a trajectory gets three times as many
 _LEAVING = 1e-6  # scaled distance from a saddle at which its manifolds start
 _MEETS = 0.03  # of the window: how near a saddle a connection must come
 _TOGETHER = 1.5e-3  # of the window: how near each other two manifolds must stay to be one connection
@@ -35,17 +36,29 @@ class Manifold(NamedTuple):
     states: np.ndarray  # kept states, leading away from the saddle
 
 
-def _path(system: System, x: np.ndarray, direction: float = 1.0, steps: int = _STEPS) -> np.ndarray:
-    """The kept states along a trajectory, finely enough to draw."""
+def _path(system: System, x: np.ndarray, direction: float = 1.0, turns: int = _TURNS) -> np.ndarray:
+    """The kept states along a trajectory, finely enough to draw, and in the plane for a few turns at most."""
     flow, parts = Flow(system, system.parameters, x, 1e-8, far=1e4, direction=direction), [x[None]]
     for _ in range(1 + system.n):  # once more after each extinction
-        piece = flow.advance(steps)
+        piece = flow.advance(_STEPS)
         parts.append(piece.finer_values(2) if len(piece.durations) else piece.values)
-        if flow.ended or len(piece.durations) == steps:
+        if flow.ended or len(piece.durations) == _STEPS:
             break
     states = np.vstack(parts)
     travelled = np.cumsum(np.linalg.norm(np.diff(states, axis=0, prepend=states[:1]) / system.scale, axis=1))
-    return states[np.append(np.unique(np.floor(travelled / 2e-3), return_index=True)[1], -1)]
+    states = states[np.append(np.unique(np.floor(travelled / 2e-3), return_index=True)[1], -1)]
+    if system.n != 2 or len(states) < 4:
+        return states
+    heading = np.unwrap(np.arctan2(*(np.diff(states[:-1], axis=0) / system.scale).T))
+    return states[: 2 + np.searchsorted(np.maximum.accumulate(np.abs(heading - heading[0])), 2 * np.pi * turns)]
+
+
+def _about_to_die_out(system: System, x: np.ndarray, steep: np.ndarray) -> np.ndarray:
+    """A state very near a non-smooth point, and about to reach the axis. Backwards in time it joins the separatrix."""
+    candidates = x + np.maximum(np.abs(x), system.scale) * np.where(steep, 10.0 ** -np.arange(8, 290)[:, None], 1e-7)
+    rates = np.abs(system.equations.rhs(x=candidates.T, p=system.parameters).T / (candidates - x))
+    crashing = rates[:, steep][:, 0] > 1e4 * rates[-1, ~steep][0]
+    return candidates[crashing.argmax() if crashing.any() else -1]
 
 
 def _manifolds(system: System, equilibria: np.ndarray) -> Iterator[Manifold]:
@@ -55,8 +68,7 @@ def _manifolds(system: System, equilibria: np.ndarray) -> Iterator[Manifold]:
         if spectrum is None and system.n == 2:
             steep = ~np.isfinite(roots.jacobian_at(system, system.parameters, x)).all(axis=0)
             if steep.sum() == 1 and system.invariant[steep].all():
-                # Backwards in time, orbits that reach the axis ever nearer the point close in on the separatrix.
-                starts = [("separatrix", x + size * np.where(steep, 1e-200, 1e-7))]
+                starts = [("separatrix", _about_to_die_out(system, x, steep))]
                 starts += [("unstable manifold", x + size * _LEAVING * steep)]
         elif spectrum is not None and spectrum.values[0].real > 0 > spectrum.values[-1].real:
             for kind, column, sign in (("unstable manifold", 0, 1), ("stable manifold", -1, -1)):
@@ -131,16 +143,16 @@ def _window(system: System, names: Sequence[str], features: np.ndarray, given: M
     return window
 
 
-def _basin(system: System, separatrices: Sequence[np.ndarray], window: dict[str, list[float]]) -> list[np.ndarray]:
+def _basin(system: System, separatrices: Sequence[np.ndarray], loop: Sequence[np.ndarray], window: dict[str, list[float]]) -> list[np.ndarray]:
     """The parts of the window, as cut by separatrices, from which a trajectory ends in extinction."""
     order = [system.model.states.index(name) for name in window]
     low, high = np.array(list(window.values())).T
-    lines = (shapely.LineString((states[:, order] - low) / (high - low)).intersection(faces.SQUARE) for states in separatrices)
-    polygons = []
+    lines = (shapely.LineString((states[:, order] - low) / (high - low)).intersection(faces.SQUARE) for states in loop or separatrices)
+    polygons, enclosed = [], shapely.Polygon((np.vstack(loop)[:, order] - low) / (high - low) if loop else None).buffer(0)
     for face in faces.cut([shapely.get_coordinates(part) for line in lines for part in shapely.get_parts(line)]):
         for place in faces.probe_points(face)[:1]:
             seen = Census(system, system.parameters).try_from((low + (high - low) * place)[np.argsort(order)])
-            if seen is not None and seen.attractor.kind == "extinction":
+            if seen is not None and seen.attractor.kind == "extinction" and not enclosed.contains(shapely.Point(place)):
                 polygons.append(low + (high - low) * np.array(face.exterior.coords))
     return polygons
 
@@ -177,7 +189,7 @@ def portrait(
         report(f"{model.name}: looking for cycles and saddle manifolds")
         seeds, manifolds = _cycles(system, Census(system, system.parameters).survey()), list(_manifolds(system, equilibria))
         cycles = [seed.problem.cycle(seed.orbit) for seed in seeds]
-        runs = [_path(system, beginning.initial_vector()[system.kept]) for beginning in beginnings]
+        runs = [_path(system, beginning.initial_vector()[system.kept], turns=3 * _TURNS) for beginning in beginnings]
         outgoing = [*runs, *(m.states for m in manifolds if m.kind == "unstable manifold")]
         bounded = [states if np.abs(states / system.scale).max() < 300 else states[:1] for states in outgoing]
         features = np.vstack([system.expand(np.vstack([system.guess, equilibria, *bounded])), *(c.extremes for c in cycles)])
@@ -186,7 +198,8 @@ def portrait(
         paths += [Path(kind, system.expand(states if kind == "unstable manifold" else states[::-1])) for kind, _, states in manifolds]
         basin, separatrices = [], [m.states for m in manifolds if m.kind == "separatrix"]
         if len(model.states) == system.n == 2:
-            paths += [Path("loop", leg) for leg in _loop(manifolds, equilibria, np.array([np.ptp(shown[name]) for name in model.states]))]
-            basin = _basin(system, separatrices, shown) if separatrices else []
+            loop = _loop(manifolds, equilibria, np.array([np.ptp(shown[name]) for name in model.states]))
+            paths += [Path("loop", leg) for leg in loop]
+            basin = _basin(system, separatrices, loop, shown) if separatrices else []
         found = [described(system, x) for x in equilibria]
     return Portrait(model, {"window": shown}, model.warnings_for([]), found, cycles, paths, basin)

@@ -7,6 +7,7 @@ import functools
 import importlib.util
 import math
 import sys
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,7 @@ array = types.CPointer(types.float64)
 def field(count, x, p, d, f, jacobian, sensitivity, with_derivatives):
 """
 _LARGEST_UNROLLED_POWER = 16
+_loading = threading.Lock()
 
 
 def _literal(value: float) -> str:
@@ -141,4 +143,6 @@ def _load(source: str) -> Any:
 
 def compile_field(equations: Sequence[Node], parameter_count: int) -> int:
     """The address of the compiled function described in `field_source`."""
-    return int(_load(field_source(equations, parameter_count)).address)
+    source = field_source(equations, parameter_count)
+    with _loading:  # a second copy from another thread would be freed while its address is in use
+        return int(_load(source).address)

@@ -8,6 +8,7 @@ from ..errors import InputError, nearest_hint
 from ..files import PathLike
 from .limits import MAX_FILE_BYTES
 from .model import Model
+from .ode_file import parse_ode
 from .text import read_text
 from .toml_file import parse_toml
 
@@ -34,4 +35,7 @@ def load_model(source: PathLike) -> Model:
     path = Path(name)
     if not path.suffix and not os.path.exists(name):  # noqa: PTH110 (Path.exists raises on an overlong name)
         raise InputError(f"no file or catalogue model {name[:80]!r}{nearest_hint(name[:80], catalogue())}")
-    return parse_toml(read_text(path, MAX_FILE_BYTES), name, path.stem)
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        raise InputError(f"{name} looks like a stored result, not a model; use `show` or load_result")
+    is_ode = ".ode" in (suffix.lower() for suffix in path.suffixes)  # Notepad adds .txt
+    return (parse_ode if is_ode else parse_toml)(read_text(path, MAX_FILE_BYTES), name, path.stem)

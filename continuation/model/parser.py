@@ -94,7 +94,9 @@ class Parser:
         return total
 
     def product(self) -> Node:
-        total = self.signed()
+        return self.further_factors(self.signed())
+
+    def further_factors(self, total: Node) -> Node:
         while sign := self.take("*", "/"):
             offset = self.next.offset
             total = self.finite(total * self.signed() if sign == "*" else total / self.signed(), offset)

@@ -9,10 +9,12 @@ from ..results.region_map import RegionMap
 from ..results.portrait import Portrait
 from ..results.trajectory import Trajectory
 from .portrait import draw_portrait, draw_trajectory
+from ..results.sweep import Sweep
+from .sweep import draw_sweep
 from .diagram import draw_diagram
 from .region_map import draw_map
 
-_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram, RegionMap: draw_map, Portrait: draw_portrait, Trajectory: draw_trajectory}
+_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram, RegionMap: draw_map, Portrait: draw_portrait, Trajectory: draw_trajectory, Sweep: draw_sweep}
 
 
 def draw(result: Result, ax: Any = None, **options: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
+from scipy.interpolate import PchipInterpolator
 
 from ..errors import InputError
 from ..results.branch import Branch
@@ -16,6 +17,8 @@ from . import style
 
 _COLOURS = {"equilibrium": style.BLACK, "stable": style.BLUE, "unstable": style.VERMILION, "unknown": style.GREY}
 _MANY_BRANCHES = 8
+_SMOOTHING = 4  # points drawn per step
+_LABELS_PER_KIND = 6  # the rest are told by their markers
 _RINGS = 14  # cycles drawn per branch in three dimensions
 
 
@@ -76,18 +79,30 @@ def _vertical_limits(diagram: Diagram, branches: Sequence[Branch], name: str) ->
     return values.min() - 0.05 * np.ptp(values), values.max() + 0.05 * np.ptp(values)
 
 
+def _smoothed(branch: Branch, name: str) -> np.ndarray:
+    """Rows: the parameter, and one or two sides. The interpolation is monotone, so it invents no turn."""
+    low, high = branch.span(name)
+    rows = np.array([branch.values, *(np.ma.filled(side, np.nan) for side in ([high] if np.array_equal(low, high) else [low, high]))])
+    index, finer = np.arange(branch.size), np.arange(_SMOOTHING * (branch.size - 1) + 1) / _SMOOTHING
+    if branch.size < 3 or not np.isfinite(rows).all():
+        return np.array([np.interp(finer, index, row) for row in rows])
+    steps = np.linalg.norm(np.diff(rows) / (np.ptp(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max() + 1e-300), axis=0)
+    way = np.concatenate([[0], np.cumsum(steps + 1e-9)])
+    return PchipInterpolator(way, rows, axis=1)(np.interp(finer, index, way))
+
+
 def _panel(diagram: Diagram, ax: Any, name: str) -> tuple[list[Branch], list[tuple[float, float, str]]]:
     """Draw one quantity. Returns the branches shown and the places of their points."""
     branches = [branch for branch in diagram.branches if branch.size and name in branch.names()]
     crowded = sum(branch.kind == "cycle" for branch in branches) > _MANY_BRANCHES
     for branch in branches:
-        low, high = branch.span(name)
-        sides = [high] if np.array_equal(low, high) else [low, high]
-        for run, word in _runs(branch):
+        values, *sides = _smoothed(branch, name)
+        for rows, word in _runs(branch):
+            run = slice(rows.start * _SMOOTHING, (rows.stop - 1) * _SMOOTHING + 1)
             for side in sides:
-                ax.plot(branch.values[run], side[run], **_line(branch, word, crowded))
+                ax.plot(values[run], side[run], **_line(branch, word, crowded))
             if word == "stable" and len(sides) == 2 and not crowded:
-                ax.fill_between(branch.values[run], low[run], high[run], color=style.BLUE, alpha=0.1, linewidth=0)
+                ax.fill_between(values[run], sides[0][run], sides[1][run], color=style.BLUE, alpha=0.1, linewidth=0)
     is_period = name == "period" and all(branch.kind == "cycle" for branch in branches)
     if is_period and branches:
         periods = np.concatenate([branch.period for branch in branches])
@@ -104,7 +119,8 @@ def _panel(diagram: Diagram, ax: Any, name: str) -> tuple[list[Branch], list[tup
         heights = [height for height in _heights(diagram, point, name) if bottom <= height <= top]
         if heights:
             style.mark(ax, point.kind, [value] * len(heights), heights, small=len(diagram.points()) > 40)
-            places += [(value, heights[0], point.kind)] * (point.kind != "UZ")
+            if point.kind != "UZ" and sum(kind == point.kind for *_, kind in places) < _LABELS_PER_KIND:
+                places.append((value, heights[0], point.kind))
     ax.set_ylim(bottom, top)
     return branches, places
 

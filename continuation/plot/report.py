@@ -22,7 +22,7 @@ h2 { border-top: 1px solid #ccc; padding-top: 1.2rem; margin-top: 2.5rem }
 table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-bottom: 1px solid #e3e3e3 }
 tr.differs { background: #fdeee2 } tr.differs td:nth-child(4) { font-weight: 600; color: #a33f00 }
-figure { margin: 2rem 0 } img { max-width: 100%; max-height: 44rem } figcaption { font-size: 14px; color: #444 }
+td:nth-child(4) { white-space: nowrap } figure { margin: 2rem 0 } img { max-width: 100%; max-height: 44rem } figcaption { font-size: 14px; color: #444 }
 """
 
 
@@ -129,7 +129,7 @@ class Report:
 
 def tally(section: Section) -> str:
     verdicts = [comparison.verdict for comparison in section.comparisons]
-    return f"{len(section.figures)} figures; {verdicts.count('agrees')} printed values agree and {verdicts.count('differs')} differ"
+    return f"{len(section.figures)} figures; printed values that agree: {verdicts.count('agrees')}, that differ: {verdicts.count('differs')}"
 
 
 def _html(number: int, section: Section) -> str:

@@ -27,6 +27,12 @@ class Fate(NamedTuple):
     seed: Seed | None = None
 
 
+def _only_dwindles(flow: Flow, piece: Piecewise, root: np.ndarray) -> bool:
+    """Whether every population absent from an equilibrium is vanishingly rare, and still falling."""
+    absent = flow.system.invariant & (root == 0)
+    return bool(absent.any() and (piece.nodes[-1] < np.minimum(-500.0, piece.nodes[len(piece.nodes) // 2]))[absent].all())
+
+
 def _resting_place(flow: Flow, parameters: np.ndarray, piece: Piecewise, within: float) -> np.ndarray | None:
     """The attracting equilibrium that the trajectory is closing in on, if there is one within a scaled distance."""
     system, x = flow.system, flow.x
@@ -38,7 +44,7 @@ def _resting_place(flow: Flow, parameters: np.ndarray, piece: Piecewise, within:
             continue
         spectrum = spectrum_at(system, parameters, root)
         if spectrum is None:  # no Jacobian to ask, so the trajectory must really get there
-            if (flow.course.frozen.any() and distances[-1] < _AT_REST) or flow.time > 1e12 * piece.durations[0]:
+            if (flow.course.frozen.any() and distances[-1] < _AT_REST) or _only_dwindles(flow, piece, root):
                 return root
         elif spectrum.values[0].real < 0:
             return root

@@ -113,13 +113,14 @@ class CycleProblem(OrbitProblem):
         found: list[Crossing[Orbit]] = []
         noise = max(a.noise, b.noise)
         # The multiplier decides, not the parameter, which along a canard or a long tail only jitters.
-        passes_one = changes_sign(a.multipliers.fold, b.multipliers.fold, noise)
         turns = changes_sign(a.rates[0], b.rates[0], _JITTER * self.axis.width) and noise < math.inf
-        if a.sign != b.sign and (passes_one or (turns and distance_to_multiplier(a, 0.0) < 1.0)):
+        passes_one = a.multipliers.fold * b.multipliers.fold < 0.0 and max(distance_to_multiplier(o, 0.0) for o in (a, b)) > noise
+        could_be_one = passes_one or (turns and distance_to_multiplier(a, 0.0) < 1.0)
+        if a.sign != b.sign and could_be_one:
             found.append(determinant_crossing(a, b, _branch_point_or_none))
         if passes_one:
             found.append(Crossing(_linear_between(fold_test, a, b), lambda _: "LPC"))
-        elif found:
+        elif could_be_one and (found or min(abs(a.rates[0]), abs(b.rates[0])) > 1e3 * _JITTER * self.axis.width):
             found.append(Crossing(lambda orbit: orbit.rates[0], lambda _: "LPC"))
         if changes_sign(a.multipliers.flip, b.multipliers.flip, noise):
             found.append(Crossing(_linear_between(flip_test, a, b), lambda _: "PD"))

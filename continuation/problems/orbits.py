@@ -191,7 +191,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         rates = self.work.values.jacobian[size // 2 :: size].diagonal(axis1=1, axis2=2).max(axis=1)
         growth = np.maximum(rates, 0.0) * self.durations(y, intervals)
         total = growth.sum()
-        if not total > _MOST_GROWTH:
+        if not total > _MOST_GROWTH or growth.all():  # a cycle that repels all round has no way to lose
             return 0.0
         excess = allowed * (growth / max(_MOST_GROWTH, 6 * total / self.most_intervals)) ** size
         np.maximum(errors, excess, out=errors)

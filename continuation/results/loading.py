@@ -9,10 +9,11 @@ from .base import Result
 from .diagram import Diagram
 from .hdf5 import damaged, read_tree
 from .portrait import Portrait
+from .sweep import Sweep
 from .trajectory import Trajectory
 from .region_map import RegionMap
 
-_RESULTS: dict[str, type[Result]] = {kind.__name__.lower(): kind for kind in (Diagram, RegionMap, Portrait, Trajectory)}
+_RESULTS: dict[str, type[Result]] = {kind.__name__.lower(): kind for kind in (Diagram, RegionMap, Portrait, Trajectory, Sweep)}
 
 
 def load_result(path: PathLike) -> Result:
