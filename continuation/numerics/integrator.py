@@ -115,11 +115,11 @@ def _attempt(scheme: Scheme, field: Field, course: Course, stages: Stages, y: np
 
 
 @helper
-def _guess(scheme: Scheme, stages: Stages, nodes: np.ndarray, first: int, ratio: float) -> None:
+def _guess(scheme: Scheme, stages: Stages, nodes: np.ndarray, flat: np.ndarray, first: int, ratio: float) -> None:
     """Start a step's nodes on the previous step's polynomial or, with a zero ratio, at its first value."""
     size, n = stages.f.shape
     if ratio > 0.0:
-        extrapolate(scheme, nodes[first - size :], ratio, stages.coefficients, nodes[first:])
+        extrapolate(scheme, flat[(first - size) * n :], ratio, stages.coefficients, nodes[first:])
     else:
         for k in range(1, size):
             copy(nodes[first + k], 0, nodes[first], 0, n)
@@ -150,7 +150,7 @@ def integrate(
         for i in range(n):
             reach = abs(nodes[first, i])
             stages.scale[i] = 1.0 + _DEPTH_SCALE * reach if course.logarithmic[i] else max(reach, course.floor[i])
-        _guess(scheme, stages, nodes, first, step / durations[count - 1] if count and not failed else 0.0)
+        _guess(scheme, stages, nodes, flat, first, step / durations[count - 1] if count and not failed else 0.0)
         error = _attempt(scheme, field, course, stages, flat[first * n :], step if span > 0 else -step, tol)
         failed = error == np.inf
         h = step * (0.3 if failed else min(max(0.8 * (error + 1e-30) ** (-1.0 / size), 0.2), 4.0))

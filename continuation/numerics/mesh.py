@@ -8,18 +8,21 @@ from .dense import largest_magnitude
 from .lanes import WIDTH, gather, larger_magnitude, load, scatter, spread, store
 from .jit import Field, helper, inlined, kernel
 from .scheme import Scheme
+from .simd import copy, fill, subtract_multiple
 
 LEAST_INTERVALS = 8
 _MOST_COARSENING = 2.5  # per remeshing; an error estimate says little about much longer intervals
 _MOST_REFINING = 8.0
+_MARGIN = 16.0  # aim this far under the tolerance, so that a mesh lasts for a few steps
+_MOST_GROWTH = 100.0  # duration*J_ii in one interval
 _GRADING = 3.0  # largest ratio of neighbouring intervals
 
 
-@kernel
-def interval_errors(
+@helper
+def _interval_errors(
     scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks, errors: np.ndarray
-) -> float:
-    """Estimate each interval's largest weighted error from the defect at its two ends. Returns the worst.
+) -> None:
+    """Estimate each interval's largest weighted error from the defect at its two ends.
 
     The defect goes through the interval's own linear system, which damps its stiff part as the scheme does.
     """
@@ -42,32 +45,65 @@ def interval_errors(
                 for node in range(m):
                     largest = larger_magnitude(largest, load(inner, (i * m + node, 0)) * weight)
         scatter(errors, g * WIDTH, 1, count, scheme.error_constant * largest)
-    return largest_magnitude(errors)
 
 
-@kernel
-def wanted_intervals(durations: np.ndarray, errors: np.ndarray, target: float, order: int, shares: np.ndarray) -> float:
-    """How many new intervals each old one needs for the error to be `target` everywhere. Returns their sum."""
-    count, total = len(durations), 0.0
+@helper
+def _share_out(durations: np.ndarray, target: float, order: int, shares: np.ndarray) -> None:
+    """Turn each interval's error, in `shares`, into the number of new intervals that brings it to `target`."""
+    count = len(durations)
     for j in range(count):
-        shares[j] = min(max((errors[j] / target) ** (1.0 / order), 1.0 / _MOST_COARSENING), _MOST_REFINING)
+        shares[j] = min(max((shares[j] / target) ** (1.0 / order), 1.0 / _MOST_COARSENING), _MOST_REFINING)
     for j in range(count):
         for neighbour in ((j + 1) % count, (j - 1) % count):
             # Next to shorter intervals, a length can grow only geometrically.
             ratio = shares[neighbour] * durations[j] / durations[neighbour]
             shares[j] = max(shares[j], min(ratio / _GRADING, np.log1p(ratio) / np.log(_GRADING)))
-        total += shares[j]
-    return total
 
 
-@inlined
-def _coefficients(scheme: Scheme, nodes: np.ndarray, interval: int, state: int, out: np.ndarray) -> None:
-    first = interval * len(out)
-    for power in range(len(out)):
-        total = nodes[first, state] if power == 0 else 0.0
-        for k in range(1, len(out)):
-            total += scheme.monomial[power, k] * (nodes[first + k, state] - nodes[first, state])
-        out[power] = total
+@helper
+def _add_growth(values: Values, durations: np.ndarray, allowed: float, most_intervals: int, errors: np.ndarray) -> None:
+    """Count an interval as in error if the flow repels far faster than it can show. A canard would lose its way."""
+    size, total, least = len(values.f) // len(errors), 0.0, np.inf
+    for sweep in range(2):
+        for j in range(len(errors)):
+            growth = 0.0
+            for i in range(len(values.scale)):
+                growth = max(growth, durations[j] * values.jacobian[j * size + size // 2, i, i])
+            if sweep == 0:
+                total, least = total + growth, min(least, growth)
+            else:
+                errors[j] = max(errors[j], allowed * (growth / max(_MOST_GROWTH, 6 * total / most_intervals)) ** size)
+        if total < _MOST_GROWTH or least > 0.0:  # a cycle that repels all round has no way to lose
+            return
+
+
+@kernel
+def plan(
+    scheme: Scheme,
+    field: Field,
+    y: np.ndarray,
+    values: Values,
+    blocks: Blocks,
+    allowed: float,
+    most_intervals: int,
+    shares: np.ndarray,
+) -> float:
+    """Fill in how many new intervals each old one needs. Returns the worst error, relative to what is allowed."""
+    durations = y[values.f.size : values.f.size + len(shares)]
+    _interval_errors(scheme, field, y, values, blocks, shares)
+    _add_growth(values, durations, allowed, most_intervals, shares)
+    worst = largest_magnitude(shares) / allowed
+    _share_out(durations, allowed / _MARGIN, len(scheme.end), shares)
+    return worst
+
+
+@helper
+def _coefficients(scheme: Scheme, nodes: np.ndarray, first: int, stride: int, out: np.ndarray) -> None:
+    """One state's polynomial on one interval, in powers of 2t - 1, from the flat `nodes`."""
+    fill(out, 0.0, 0, len(out))
+    for k in range(1, len(out)):
+        subtract_multiple(out, nodes[first] - nodes[first + k * stride], scheme.monomial[k], 0, len(out))
+    out[0] += nodes[first]
 
 
 @inlined
@@ -79,26 +115,66 @@ def _horner(coefficients: np.ndarray, x: float) -> tuple[float, float, float]:
     return value, slope, curvature
 
 
-@kernel
-def resample(
-    scheme: Scheme, nodes: np.ndarray, edges: np.ndarray, new_edges: np.ndarray, abscissae: np.ndarray, out: np.ndarray
+@helper
+def _new_edges(durations: np.ndarray, shares: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
+    """The times of the old mesh points, and of new ones that divide the shares equally."""
+    total, old[0] = 0.0, 0.0
+    for j in range(len(shares)):
+        total, old[j + 1] = total + shares[j], old[j] + durations[j]
+    j, passed = 0, 0.0
+    for k in range(len(new)):
+        place = k * total / (len(new) - 1)
+        while j < len(shares) - 1 and passed + shares[j] <= place:
+            j, passed = j + 1, passed + shares[j]
+        new[k] = old[j] + durations[j] * (place - passed) / shares[j]
+
+
+@helper
+def _resample(
+    scheme: Scheme, abscissae: np.ndarray, old: np.ndarray, new: np.ndarray, source: np.ndarray, out: np.ndarray, work: np.ndarray
 ) -> None:
-    """Evaluate a piecewise polynomial at the nodes of another mesh over the same span."""
-    n, size = nodes.shape[1], len(scheme.end)
-    coefficients, interval, loaded = np.empty((n, size)), 0, -1
-    for row in range(len(out) - 1):
-        j, k = divmod(row, len(abscissae))
-        time = new_edges[j] + abscissae[k] * (new_edges[j + 1] - new_edges[j])
-        while interval < len(edges) - 2 and time > edges[interval + 1]:
-            interval += 1
-        x = 2 * (time - edges[interval]) / (edges[interval + 1] - edges[interval]) - 1
-        for i in range(n):
-            if loaded != interval:
-                _coefficients(scheme, nodes, interval, i, coefficients[i])
-            out[row, i] = _horner(coefficients[i], x)[0]
-        loaded = interval
-    for i in range(n):
-        out[-1, i] = nodes[-1, i]
+    """Carry a vector laid out like y from the old mesh to the new. An interval takes the entry of the one it lies in."""
+    n, size = work.shape
+    old_end, new_end = ((len(old) - 1) * size + 1) * n, ((len(new) - 1) * size + 1) * n
+    interval, loaded = 0, -1
+    for j in range(len(new) - 1):
+        for k in range(size):
+            time = new[j] + abscissae[k] * (new[j + 1] - new[j])
+            while interval < len(old) - 2 and time > old[interval + 1]:
+                interval += 1
+            x = 2 * (time - old[interval]) / (old[interval + 1] - old[interval]) - 1
+            for i in range(n):
+                if loaded != interval:
+                    _coefficients(scheme, source, interval * size * n + i, n, work[i])
+                out[(j * size + k) * n + i] = _horner(work[i], x)[0]
+            loaded = interval
+            if k == size // 2:
+                out[new_end + j] = source[old_end + interval]
+    copy(out, new_end - n, source, old_end - n, n)
+    copy(out, new_end + len(new) - 1, source, old_end + len(old) - 1, len(source) - old_end - len(old) + 1)
+
+
+@kernel
+def remesh(
+    scheme: Scheme,
+    abscissae: np.ndarray,
+    y: np.ndarray,
+    guides: np.ndarray,
+    shares: np.ndarray,
+    count: int,
+    new_y: np.ndarray,
+    new_guides: np.ndarray,
+) -> None:
+    """Move an orbit, and directions at it, to `count` intervals with these abscissae, spread by `shares`."""
+    size, intervals = len(scheme.end), len(shares)
+    n = (len(y) - intervals) // (intervals * size + 1)  # the few parameters round away
+    old, new, work = np.empty(intervals + 1), np.empty(count + 1), np.empty((n, size))
+    _new_edges(y[(intervals * size + 1) * n :], shares, old, new)
+    _resample(scheme, abscissae, old, new, y, new_y, work)
+    for k in range(len(guides)):
+        _resample(scheme, abscissae, old, new, guides[k], new_guides[k], work)
+    for j in range(count):
+        new_y[(count * size + 1) * n + j] = new[j + 1] - new[j]
 
 
 @helper
@@ -118,7 +194,7 @@ def _peak(coefficients: np.ndarray, x: float, sign: float) -> float:
 def extremes(scheme: Scheme, nodes: np.ndarray, out: np.ndarray) -> None:
     """Each state's true minimum (out[0]) and maximum (out[1]) over a closed piecewise polynomial."""
     (points, n), size = nodes.shape, len(scheme.end)
-    coefficients = np.empty(size)
+    coefficients, flat = np.empty(size), nodes.reshape(nodes.size)
     for i in range(n):
         low, high = np.inf, -np.inf
         for node in range(points):
@@ -130,10 +206,10 @@ def extremes(scheme: Scheme, nodes: np.ndarray, out: np.ndarray) -> None:
             if (value - before) * (nodes[node + 1, i] - value) > 0.0 or low + margin <= value <= high - margin:
                 continue
             sign, (interval, k) = 1.0 if value > high - margin else -1.0, divmod(node, size)
-            _coefficients(scheme, nodes, interval, i, coefficients)
+            _coefficients(scheme, flat, interval * size * n + i, n, coefficients)
             peak = _peak(coefficients, 2 * scheme.abscissae[k] - 1, sign)
             if k == 0:
-                _coefficients(scheme, nodes, (interval - 1) % (points // size), i, coefficients)
+                _coefficients(scheme, flat, (interval - 1) % (points // size) * size * n + i, n, coefficients)
                 peak = max(peak, _peak(coefficients, 1.0, sign))
             out[0, i], out[1, i] = min(out[0, i], sign * peak), max(out[1, i], sign * peak)
 
@@ -141,7 +217,7 @@ def extremes(scheme: Scheme, nodes: np.ndarray, out: np.ndarray) -> None:
 @helper
 def extrapolate(scheme: Scheme, previous: np.ndarray, ratio: float, coefficients: np.ndarray, out: np.ndarray) -> None:
     """Continue one interval's polynomial to the collocation points of the next, `ratio` times as long."""
-    for i in range(previous.shape[1]):
-        _coefficients(scheme, previous, 0, i, coefficients)
+    for i in range(out.shape[1]):
+        _coefficients(scheme, previous, i, out.shape[1], coefficients)
         for k in range(1, len(coefficients)):
             out[k, i] = _horner(coefficients, 1 + 2 * ratio * scheme.abscissae[k])[0]

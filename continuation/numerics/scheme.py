@@ -13,7 +13,7 @@ class Scheme(NamedTuple):
     derivative: np.ndarray  # (m + 2, m + 1): values to slopes at the abscissae, and at 1
     end: np.ndarray  # values to the value at 1
     quadrature: np.ndarray  # weights; zero at 0
-    monomial: np.ndarray  # values to coefficients in powers of 2t - 1
+    monomial: np.ndarray  # one row per node: its Lagrange polynomial, in powers of 2t - 1
     error_constant: float  # the largest error inside an interval, per unit of defect at its start
 
 
@@ -31,7 +31,7 @@ def _scheme(roots: np.ndarray) -> Scheme:
         np.ascontiguousarray(slopes),
         to_legendre.sum(axis=0),
         np.concatenate([[0.0], weights]),
-        np.linalg.inv(np.vander(nodes, increasing=True)),
+        np.linalg.inv(np.vander(nodes, increasing=True)).T.copy(),
         float(error),
     )
 

@@ -98,7 +98,7 @@ class CycleProblem(OrbitProblem):
         return orbit
 
     def refine(self, sample: Orbit) -> Orbit | None:
-        y, guides = self.halved_mesh(sample, sample.tangent[None])
+        y, guides = self.remeshed(sample.y, sample.tangent[None], np.ones(sample.intervals), 2 * sample.intervals)
         solved = self.correct(y, 2 * sample.intervals, guides, FULL_ACCURACY)
         return solved and self.analysed(solved, solved.tangents[0])
 

@@ -8,7 +8,7 @@ from ..numerics import collocation
 from ..numerics.collocation import Blocks, Values
 from ..numerics.floquet import floquet_multipliers, interval_maps
 from ..numerics.jit import Field
-from ..numerics.mesh import resample
+from ..numerics.mesh import remesh
 from ..numerics.scheme import Scheme, radau
 
 _TRUSTED = 1e-4  # the largest failure of a check, in the logarithm of a multiplier, at the default tolerance
@@ -36,7 +36,7 @@ def _pieces(values: Values, durations: np.ndarray, size: int) -> np.ndarray | No
         return None
     exponents = np.linalg.eigvals(jacobians) * durations[:, None]
     alive = np.where(exponents.real > -15.0, np.abs(exponents), 0.0)
-    pieces = np.maximum(np.ceil(alive.max(axis=1) / _RESOLVED_TURN), 1).astype(np.intp)
+    pieces = np.maximum(np.ceil(alive.max(axis=1) / _RESOLVED_TURN), 1.0)
     return pieces if pieces.mean() <= _MOST_PIECES else None
 
 
@@ -49,13 +49,11 @@ def _with_damping_scheme(
     pieces = _pieces(values, durations, size)
     if pieces is None:
         return None
-    finer, damping = np.repeat(durations / pieces, pieces), radau(size - 1)
-    fine_values, fine_blocks = collocation.allocate(len(finer), size - 1, n, k)
+    count, damping = int(pieces.sum()), radau(size - 1)
+    fine_values, fine_blocks = collocation.allocate(count, size - 1, n, k)
     fine_values.scale[:] = values.scale
-    nodes = np.empty_like(fine_values.f)
-    edges, fine_edges = (np.concatenate([[0.0], np.cumsum(lengths)]) for lengths in (durations, finer))
-    resample(scheme, y[: points * n].reshape(points, n), edges, fine_edges, damping.abscissae, nodes)
-    fine = np.concatenate([nodes.ravel(), finer, y[-k:]])
+    fine = np.empty(fine_values.f.size + count + k)
+    remesh(scheme, damping.abscissae, y, np.empty((0, len(y))), pieces, count, fine, np.empty((0, len(fine))))
     interval_maps(damping, field, fine, fine_values, fine_blocks)
     return floquet_multipliers(damping, fine, fine_values, fine_blocks.maps, True, spectrum)
 

@@ -19,11 +19,9 @@ from .system import System
 DEGREE = 6
 STEP_ACCURACY, FULL_ACCURACY = 1e-7, 1e-10  # how near the solution its Jacobian is taken
 _MESH_TOLERANCE = 10.0  # times tol, inside intervals; at mesh points and in parameters the error is far smaller
-_REMESH_MARGIN = 8.0  # aim this far under the tolerance, so that a mesh lasts for a few steps
 _MOST_NUMBERS = 3e7  # in the factorisations of one orbit
 _CALL_EFFORT = 15  # what a call costs besides its intervals, counted in intervals
 _INTERVALS_PER_STEP = 80  # a step on a larger mesh counts as several towards max_steps
-_MOST_GROWTH = 100.0  # duration*J_ii in one interval
 _PARAMETER_STEP = 0.0613  # of the range
 _LONGEST_STEP = 0.5
 _MOST_STRETCH = 0.8  # relative change of an interval in one step
@@ -133,69 +131,41 @@ class OrbitProblem(ModelProblem[Orbit]):
     def inner(self, solved: Solved, a: np.ndarray, b: np.ndarray) -> float:
         return corrector.inner_product(self.work.values, solved.size, self.metric.parameter_scale, a, b)
 
-    def remeshed(self, y: np.ndarray, intervals: int, guides: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An orbit and its guides on the mesh with these edges."""
-        old_edges, count, k = self.edges(y, intervals), len(edges) - 1, len(self.axes)
-        source = np.searchsorted(old_edges, (edges[:-1] + edges[1:]) / 2) - 1
-        vectors = np.empty((1 + len(guides), self.node_count(count) + count + k))
-        for old, new in zip((y, *guides), vectors):
-            nodes = self.nodes(old, intervals)
-            mesh.resample(self.scheme, nodes, old_edges, edges, self.scheme.abscissae, self.nodes(new, count))
-            new[-count - k : -k] = self.durations(old, intervals)[source]
-            new[-k:] = old[-k:]
-        vectors[0, -count - k : -k] = edges[1:] - edges[:-1]
-        return vectors[0], vectors[1:]
+    def remeshed(self, y: np.ndarray, guides: np.ndarray, shares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """An orbit and its guides on `count` intervals, of which each old one gets its share."""
+        size = self.node_count(count) + count + len(self.axes)
+        new_y, new_guides = np.empty(size), np.empty((len(guides), size))
+        mesh.remesh(self.scheme, self.scheme.abscissae, y, guides, shares, count, new_y, new_guides)
+        return new_y, new_guides
 
-    def edges(self, y: np.ndarray, intervals: int) -> np.ndarray:
-        edges = np.zeros(intervals + 1)
-        np.cumsum(self.durations(y, intervals), out=edges[1:])
-        return edges
+    def wanted_mesh(self, solved: Solved) -> tuple[float, np.ndarray]:
+        """The worst error of the orbit just corrected, in tolerances, and the new intervals each old one needs."""
+        shares, work = np.empty(solved.intervals), self.work
+        allowed = _MESH_TOLERANCE * self.tol * min(1.0, 4 * solved.size) + 1e-13
+        return mesh.plan(self.scheme, self.field, solved.y, work.values, work.blocks, allowed, self.most_intervals, shares), shares
 
-    def halved_mesh(self, orbit: Orbit, guides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        edges = self.edges(orbit.y, orbit.intervals)
-        finer = np.interp(np.arange(2 * orbit.intervals + 1) / 2, np.arange(len(edges)), edges)
-        return self.remeshed(orbit.y, orbit.intervals, guides, finer)
+    def on_new_mesh(
+        self, solved: Solved, shares: np.ndarray, count: int, guides: np.ndarray | None, accuracy: float
+    ) -> tuple[Solved | None, np.ndarray]:
+        """The orbit corrected on `count` intervals spread by `shares`, and the guides used, by default its tangents."""
+        y, moved = self.remeshed(solved.y, solved.tangents if guides is None else guides, shares, count)
+        return self.correct(y, count, moved, accuracy), moved
 
     def adapted(self, solved: Solved, guides: np.ndarray | None = None, accuracy: float = STEP_ACCURACY) -> Solved | None:
-        """The orbit on a mesh that meets the tolerance without waste. `guides` default to its tangents."""
+        """The orbit on a mesh that meets the tolerance without waste."""
         for attempt in range(7):
-            y, intervals = solved.y, solved.intervals
-            errors, shares = np.empty((2, intervals))
-            allowed = _MESH_TOLERANCE * self.tol * min(1.0, 4 * solved.size) + 1e-13
-            worst = mesh.interval_errors(self.scheme, self.field, y, self.work.values, self.work.blocks, errors)
-            worst = max(worst, self._raise_for_growth(y, intervals, allowed, errors))
-            if worst == math.inf:
-                return None
-            if worst <= allowed and attempt:
+            worst, shares = self.wanted_mesh(solved)
+            count = max(math.ceil(shares.sum()), mesh.LEAST_INTERVALS) if worst < math.inf else 0
+            if worst <= 1.0 and (attempt or count > 0.8 * solved.intervals):
                 return solved
-            target, order = allowed / _REMESH_MARGIN, len(self.scheme.end)
-            wanted = mesh.wanted_intervals(self.durations(y, intervals), errors, target, order, shares)
-            count = max(math.ceil(wanted), mesh.LEAST_INTERVALS)
-            if worst <= allowed and count > 0.8 * intervals:
-                return solved
-            if count > self.most_intervals:
-                return None
-            places = np.concatenate([[0.0], np.cumsum(shares)])
-            edges = np.interp(np.arange(count + 1) * (wanted / count), places, self.edges(y, intervals))
-            y, moved = self.remeshed(y, intervals, solved.tangents if guides is None else guides, edges)
-            guides = guides if guides is None else moved
-            again = self.correct(y, count, moved, accuracy)
+            if not 0 < count <= self.most_intervals:
+                break
+            # Intervals are solved eight at a time, so those that fill a group cost little, and put off the next mesh.
+            again, moved = self.on_new_mesh(solved, shares, count + -count % 4, guides, accuracy)
             if again is None:
-                return None
-            solved = again
+                break
+            solved, guides = again, None if guides is None else moved
         return None
-
-    def _raise_for_growth(self, y: np.ndarray, intervals: int, allowed: float, errors: np.ndarray) -> float:
-        """Count an interval as in error if the flow repels far faster than it can show. A canard would lose its way."""
-        size = len(self.scheme.end)
-        rates = self.work.values.jacobian[size // 2 :: size].diagonal(axis1=1, axis2=2).max(axis=1)
-        growth = np.maximum(rates, 0.0) * self.durations(y, intervals)
-        total = growth.sum()
-        if not total > _MOST_GROWTH or growth.all():  # a cycle that repels all round has no way to lose
-            return 0.0
-        excess = allowed * (growth / max(_MOST_GROWTH, 6 * total / self.most_intervals)) ** size
-        np.maximum(errors, excess, out=errors)
-        return float(excess.max())
 
     def _user_nodes(self, y: np.ndarray, intervals: int) -> np.ndarray:
         """The nodes of all the user's states, each in its own chart."""

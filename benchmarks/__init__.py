@@ -1,0 +1,1 @@
+"""Measurements behind every speed claim. Run `python -m benchmarks --help`."""

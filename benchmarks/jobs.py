@@ -1,0 +1,157 @@
+"""Whole diagrams against AUTO on the same branches, at equal accuracy.
+
+AUTO's constants are the cheapest of a grid of meshes and steps that finds every special point to within 1e-8 of
+the range, which is our default tolerance. `tune` repeats that search. The reference is AUTO itself on a fine mesh,
+or shooting, so that it owes nothing to our engine.
+"""
+
+import itertools
+import math
+import subprocess
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import continuation as ct
+
+from . import auto
+from .auto import Auto
+from .timing import case, interleaved, milliseconds
+
+ACCURACY = 1e-8
+Points = list[tuple[str, float]]
+
+
+class Tuning(NamedTuple):
+    intervals: int
+    degree: int
+    step: float
+
+
+class Job(NamedTuple):
+    start: float
+    equilibrium_step: float
+    tuning: Tuning
+    cycles: Callable[[Auto, dict[str, Any]], list[str]]  # runs them, and names the saved results
+    end: tuple[str, float] | None = None  # the connection at which cycles end, with its value by shooting
+    options: dict[str, int] = {}
+
+
+def _fear(program: Auto, constants: dict[str, Any]) -> list[str]:
+    program.run("c", "e", IRS="HB1", **constants | {"UZSTOP": {11: 262.0}})
+    return ["c"]
+
+
+def _lorenz(program: Auto, constants: dict[str, Any]) -> list[str]:
+    for k in (1, 2):
+        program.run(f"c{k}", "e", IRS=f"HB{k}", **constants | {"UZSTOP": {11: 8.0}})
+    return ["c1", "c2"]
+
+
+def _hodgkin_huxley(program: Auto, constants: dict[str, Any]) -> list[str]:
+    program.run("c", "e", IRS="HB1", **constants | {"UZSTOP": {1: 154.5}})
+    return ["c"]
+
+
+def _roessler(program: Auto, constants: dict[str, Any]) -> list[str]:
+    program.run("c0", "e", IRS="HB1", **constants)
+    for k in range(1, 6):
+        # Each doubling's branch is about 2.5 times shorter than the last.
+        steps = {"NTST": constants["NTST"] * 2**k, "DS": constants["DS"] / 2.5**k, "DSMAX": constants["DSMAX"] / 1.6**k}
+        program.run(f"c{k}", f"c{k - 1}", IRS="PD1", ISW=-1, **constants | steps)
+    return [f"c{k}" for k in range(6)]
+
+
+JOBS = {
+    "fear": Job(0.5, -0.05, Tuning(50, 4, 0.01), _fear, ("HET", 0.1471423580491191)),
+    "lorenz": Job(0.0, 1.0, Tuning(50, 4, 0.5), _lorenz, ("HOM", 13.92655740750)),
+    "hodgkin_huxley": Job(0.0, 5.0, Tuning(50, 4, 0.5), _hodgkin_huxley, options={"max_doublings": 0}),
+    "roessler": Job(0.05, 0.05, Tuning(20, 4, 0.2), _roessler),
+}
+
+
+def run_auto(program: Auto, name: str, tuning: Tuning, **overrides: Any) -> list[str]:
+    job, window = JOBS[name], {1: case(name)[1]["range"]}
+    program.run("e", IPS=1, ICP=[1], DS=job.equilibrium_step / 5, DSMAX=abs(job.equilibrium_step), UZSTOP=window, MXBF=5, **overrides)
+    mesh = {"NTST": tuning.intervals, "NCOL": tuning.degree, "DS": tuning.step / 5, "DSMAX": tuning.step}
+    return ["e", *job.cycles(program, {"IPS": 2, "ICP": [1, 11], "THL": {11: 0.0}, "UZSTOP": window, **mesh, **overrides})]
+
+
+def auto_points(program: Auto, name: str, saved: list[str]) -> Points:
+    outcomes, end = [program.outcome(key) for key in saved], JOBS[name].end
+    return [point for outcome in outcomes for point in outcome.points] + ([(end[0], o.last) for o in outcomes[1:]] if end else [])
+
+
+def worst_error(found: Points, reference: Points, width: float) -> float:
+    """Relative to the range. Infinite if a point is missed; extra points are not held against either program."""
+    gaps = (min((abs(value - truth) for kind, value in found if kind == wanted), default=math.inf) for wanted, truth in reference)
+    return max(gaps) / width
+
+
+def reference_points(program: Auto | None, name: str) -> Points:
+    """The case's special points, sharpened by AUTO on a fine mesh where the file has too few digits."""
+    job, reference = JOBS[name], case(name)[1]
+    listed = [(point["kind"], point[reference["vary"]]) for point in reference["points"] if point["kind"] not in ("HOM", "HET")]
+    if name == "hodgkin_huxley" or name == "roessler":
+        listed = _sharpened(program, name, listed) if program else [point for point in listed if point[0] == "H"]
+    return listed + ([job.end] if job.end else [])
+
+
+def _sharpened(program: Auto, name: str, listed: Points) -> Points:
+    fine = Tuning(100 if name == "hodgkin_huxley" else 30, 7, JOBS[name].tuning.step / 4)
+    found = auto_points(program, name, run_auto(program, name, fine, EPSL=1e-10, EPSU=1e-10, EPSS=1e-9))
+    return [min((point for point in found if point[0] == kind), key=lambda point: abs(point[1] - value)) for kind, value in listed]
+
+
+def _prepared(folder: Path, name: str) -> tuple[ct.Model, str, list[float], Auto | None]:
+    model, reference = case(name)
+    model = model.with_parameters(**{reference["vary"]: JOBS[name].start})
+    return model, reference["vary"], reference["range"], Auto(folder / f"job-{name}", model, reference["vary"]) if auto.objects() else None
+
+
+def tune(folder: Path) -> dict[str, Any]:
+    """Search for AUTO's cheapest constants that reach the accuracy."""
+    best = {}
+    for name, job in JOBS.items():
+        _, _, (low, high), program = _prepared(folder, name)
+        if program is None:
+            return {}
+        reference, timed = reference_points(program, name), []
+        for mesh, factor in itertools.product(itertools.product((6, 10, 15, 20, 30, 50, 80), (4, 5, 6)), (0.25, 0.5, 1, 2, 4)):
+            tuning = Tuning(*mesh, job.tuning.step * factor)
+            try:
+                error = worst_error(auto_points(program, name, run_auto(program, name, tuning, NMX=1200)), reference, high - low)
+            except (subprocess.CalledProcessError, OSError, IndexError, ValueError):
+                continue
+            if error <= ACCURACY:
+                timed.append((interleaved(2, auto=partial(run_auto, program, name, tuning))["auto"]["median"], error, tuning))
+        best[name] = sorted(timed)[:3]
+        print(name, best[name])
+    return best
+
+
+def measure(folder: Path) -> dict[str, Any]:
+    results = {}
+    for name, job in JOBS.items():
+        model, varied, window, program = _prepared(folder, name)
+        ours, width = partial(ct.diagram, model, {varied: window}, search=False, **job.options), window[1] - window[0]
+        reference = reference_points(program, name)
+        row: dict[str, Any] = {"our_error": worst_error([(p.kind, p.parameters[varied]) for p in ours().points()], reference, width)}
+        if program is None:
+            row |= interleaved(9, ours=ours)
+            print(f"{name:16} ours {milliseconds(row['ours'])}, error {row['our_error']:.0e}")
+        else:
+            saved = run_auto(program, name, job.tuning)
+            row |= {"auto_error": worst_error(auto_points(program, name, saved), reference, width), "auto_constants": job.tuning._asdict()}
+            idle = partial(program.run, "idle", IPS=1, ICP=[1], DS=1e-3, NMX=1)
+            row |= interleaved(9, ours=ours, auto=partial(run_auto, program, name, job.tuning), auto_start=idle)
+            row["auto_solving"] = row["auto"]["median"] - len(saved) * row["auto_start"]["median"]
+            row |= {"auto_compile": program.compile_seconds, "ratio": row["auto_solving"] / row["ours"]["median"]}
+            print(
+                f"{name:16} ours {milliseconds(row['ours'])}, error {row['our_error']:.0e}; AUTO {milliseconds(row['auto'])}, "
+                f"of which solving {1e3 * row['auto_solving']:.3g} ms, error {row['auto_error']:.0e}; ratio {row['ratio']:.1f}; "
+                f"AUTO compiles in {program.compile_seconds:.2f} s and starts in {1e3 * row['auto_start']['median']:.1f} ms"
+            )
+        results[name] = row
+    return results
