@@ -1,5 +1,6 @@
 """The cost of one cycle step, multipliers included: against AUTO on the same mesh, and as mesh and model grow."""
 
+import math
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from continuation.explore.explorer import Explorer
 from continuation.explore.options import Options
 from continuation.problems.cycle_starts import from_hopf
 from continuation.problems.cycles import CycleProblem
-from continuation.problems.orbits import STEP_ACCURACY, Solved
+from continuation.problems.orbits import STEP_ACCURACY, Orbit, Solved
 from continuation.problems.system import System
 from continuation.tracking.loop import Controls, trace
 from continuation.tracking.problem import Axis, Track
@@ -27,7 +28,13 @@ STRETCHES = {"fear": (0.5, -0.05, 0.01, (0.15, 0.5)), "lorenz": (0.0, 1.0, 0.5, 
 class FixedMesh(CycleProblem):
     """So many intervals, redistributed at every third step, as AUTO does by default."""
 
-    intervals, solves = 50, 0
+    intervals, solves, longest = 50, 0, math.inf
+
+    def longest_step(self, sample: Orbit) -> float:
+        return min(super().longest_step(sample), self.longest)
+
+    def step_cost(self, sample: Orbit) -> float:
+        return 1.0
 
     def adapted(self, solved: Solved, guides: np.ndarray | None = None, accuracy: float = STEP_ACCURACY) -> Solved | None:
         self.solves += 1
@@ -36,8 +43,11 @@ class FixedMesh(CycleProblem):
         return self.on_new_mesh(solved, self.wanted_mesh(solved)[1], self.intervals, guides, accuracy)[0]
 
 
-def cycle_steps(model: ct.Model, axis: Axis, intervals: int, degree: int, most: int = 500) -> Any:
-    """A function that follows the cycles from the first Hopf point with the engine's own loop, and counts the steps."""
+def cycle_steps(model: ct.Model, axis: Axis, intervals: int, degree: int, most: int = 500, steps: int = 0) -> Any:
+    """A function that follows the cycles from the first Hopf point with the engine's own loop, and counts the steps.
+
+    Given `steps`, it takes about that many, as a step costs more the longer it is.
+    """
     system = System(model, [axis])
     explorer = Explorer(system, system.parameters, axis, Options(search=False))
     explorer.begin()
@@ -51,14 +61,18 @@ def cycle_steps(model: ct.Model, axis: Axis, intervals: int, degree: int, most: 
     seed = from_hopf(make, explorer.template, hopf.x, hopf.parameters[0], hopf.omega, lambda _: True)
     assert seed is not None
 
-    def follow() -> int:
-        seed.problem.solves, seed.problem.step_cost = 0, lambda _: 1.0  # type: ignore[attr-defined, method-assign, assignment]
-        seed.problem.release()
-        track = trace(seed.problem, Track([seed.orbit]), Controls(max_steps=most, bend=0.22))
-        assert track.end.reason in ("range", "limit") and track.samples[-1].multipliers is not None, track.end
-        return len(track.samples) - 1
+    problem, first = seed
+    assert isinstance(problem, FixedMesh)
 
-    return follow
+    def follow() -> Track[Orbit]:
+        problem.solves = 0
+        problem.release()
+        track = trace(problem, Track([first]), Controls(max_steps=most, bend=0.22))
+        assert track.end.reason in ("range", "limit") and track.samples[-1].multipliers is not None, track.end
+        return track
+
+    problem.longest = follow().samples[-1].arc / (steps - 4) if steps else math.inf
+    return lambda: len(follow().samples) - 1
 
 
 def per_step(times: dict[str, float], steps: int, less: float = 0.0) -> dict[str, float]:
@@ -77,6 +91,8 @@ def against_auto(folder: Path) -> dict[str, Any]:
             program.run("e", IPS=1, ICP=[1], DS=equilibrium_step / 5, DSMAX=abs(equilibrium_step), UZSTOP={1: reference["range"]}, MXBF=5)
             constants = {"IPS": 2, "IRS": "HB1", "ICP": [1, 11], "THL": {11: 0.0}, "NTST": 50, "NCOL": 4, "UZSTOP": {1: list(stretch)}}
             contenders["auto"] = partial(program.run, "c", "e", DS=step / 5, DSMAX=step, **constants)
+            contenders["auto"]()
+            contenders["matched"] = cycle_steps(inside, axis, 50, 4, steps=program.outcome("c").steps)
             contenders["idle"] = partial(program.run, "idle", IPS=1, ICP=[1], DS=1e-3, NMX=1)
         times, steps = interleaved(3 if len(model.states) > 10 else 15, **contenders), contenders["ours"]()
         row: dict[str, Any] = {"ours": per_step(times["ours"], steps), "our_steps": steps}
@@ -84,7 +100,10 @@ def against_auto(folder: Path) -> dict[str, Any]:
         if auto.objects():
             row["auto_steps"] = program.outcome("c").steps
             row["auto"] = per_step(times["auto"], row["auto_steps"], times["idle"]["median"])
+            row |= {"long_steps": row["ours"], "long_steps_ratio": row["auto"]["median"] / row["ours"]["median"]}
+            row |= {"ours": per_step(times["matched"], contenders["matched"]()), "matched_steps": contenders["matched"]()}
             row["ratio"] = row["auto"]["median"] / row["ours"]["median"]
+            line += f" (ratio {row['long_steps_ratio']:.1f}), {milliseconds(row['ours'])} over {row['matched_steps']}"
             line += f"; AUTO {milliseconds(row['auto'])} over {row['auto_steps']}; ratio {row['ratio']:.1f}"
         print(line)
         results[name] = row

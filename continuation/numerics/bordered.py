@@ -1,14 +1,16 @@
-"""The condensed system of an orbit: one map per interval, boundary conditions, and q dense border rows.
+"""The condensed system of an orbit: one map per segment, boundary conditions, and q dense border rows.
 
-Mesh points are eliminated one after another by Householder reflections, as row pivoting can blow up on these
+Their ends are eliminated one after another by Householder reflections, as row pivoting can blow up on these
 systems. Panel j has the columns (x_j, x_j+1, x_0, g), where g is log T and the free parameters, and the rows
-(n carried over from the panel before, n of interval j, the q borders). The cost is linear in N.
+(n carried over from the panel before, n of segment j, the q borders). The cost is linear in N.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from . import segments
+from .segments import Segments
 from .collocation import Blocks, contract, expand
 from .dense import equilibrated_factor, equilibrated_solve, make_reflector, reflect, reflect_rows
 from .simd import copy, dot, fill, subtract_multiple
@@ -20,6 +22,7 @@ class Bordered(NamedTuple):
     shares: np.ndarray  # (q, N, n + q): the borders' coefficients on each interval's inputs
     offsets: np.ndarray  # (N, 1): what the inner nodes add to one border
     inputs: np.ndarray  # (N, n + q): the solution, interval by interval
+    segments: Segments
     panels: np.ndarray  # (N + 1, 2n + q, 3n + q)
     reflectors: np.ndarray  # (N, n, 2n)
     sides: np.ndarray  # (N + 1, 2n + q): right-hand sides, in the panels' row order
@@ -33,6 +36,7 @@ def allocate(intervals: int, n: int, q: int, unknowns: int) -> Bordered:
     rows, columns = 2 * n + q, 3 * n + q
     return Bordered(
         np.empty((q, unknowns)), np.empty((q, intervals, n + q)), np.empty((intervals, 1)), np.empty((intervals, n + q)),
+        segments.allocate(intervals, n, q),
         np.empty((intervals + 1, rows, columns)), np.empty((intervals, n, 2 * n)),
         np.empty((intervals + 1, rows)), np.empty((rows, rows)), np.empty(rows, np.intp), np.empty(rows),
         np.empty(columns),
@@ -40,23 +44,15 @@ def allocate(intervals: int, n: int, q: int, unknowns: int) -> Bordered:
 
 
 @helper
-def _add_interval(j: int, blocks: Blocks, scale: np.ndarray, system: Bordered) -> None:
-    """Write interval j's continuity rows into its panel, and its share of the borders."""
-    n, panel, ends = len(scale), system.panels[j], blocks.maps[j]
-    m, q = blocks.inner.shape[1] // n, len(system.borders)
-    for i in range(n):
-        row = panel[n + i]
-        fill(row, 0.0, n, 3 * n)
-        row[n + i] = 1.0
-        for c in range(n):
-            row[c] = -ends[i, c]
-        for c in range(q):
-            row[3 * n + c] = -ends[i, n + c]
-    for b in range(q):
-        for i in range(n):
-            panel[2 * n + b, i] += system.shares[b, j, i] + system.borders[b, j * (m + 1) * n + i] * scale[i]
-        for c in range(q):
-            panel[2 * n + b, 3 * n + c] += system.shares[b, j, n + c]
+def _add_segment(joined: np.ndarray, panel: np.ndarray, n: int) -> None:
+    """Write a segment's continuity rows into its panel, and its share of the borders."""
+    for r in range(len(joined)):
+        row, sign = panel[n + r], 1.0 if r < n else -1.0
+        if r < n:
+            fill(row, 0.0, 0, len(row))
+            row[n + r] = 1.0
+        subtract_multiple(row, sign, joined[r], 0, n)
+        subtract_multiple(row[2 * n :], sign, joined[r], n, len(joined))
 
 
 @helper
@@ -102,7 +98,7 @@ def _first_panel(system: Bordered, n: int, intervals: int) -> None:
 
 @helper
 def _last_system(system: Bordered, boundary: np.ndarray, scale: np.ndarray) -> None:
-    n, q, panel, last = len(scale), len(system.borders), system.panels[-1], system.last
+    n, q, panel, last = len(scale), len(system.borders), system.panels[system.segments.stops[-1]], system.last
     for r in range(2 * n + q):
         copy(last[r], 0, panel[r], 0, n)
         copy(last[r], n, panel[r], 2 * n, n + q)
@@ -125,8 +121,12 @@ def factor(blocks: Blocks, boundary: np.ndarray, scale: np.ndarray, system: Bord
     _first_panel(system, n, intervals)
     for b in range(q):
         contract(system.borders[b], scale, blocks.response, blocks.scratch, system.shares[b])
-    for j in range(intervals):
-        _add_interval(j, blocks, scale, system)
+        for j in range(intervals):
+            for i in range(n):
+                system.shares[b, j, i] += system.borders[b, j * (blocks.inner.shape[1] + n) + i] * scale[i]
+    segments.join(blocks.maps, system.shares, system.segments)
+    for j in range(system.segments.stops[-1]):
+        _add_segment(system.segments.maps[j], system.panels[j], n)
         product *= _eliminate(system.panels[j], system.reflectors[j], system.scratch)
         if not 1e-100 < abs(product) < 1e100:
             product, logarithm = np.sign(product), logarithm + np.log(abs(product))
@@ -140,9 +140,9 @@ def factor(blocks: Blocks, boundary: np.ndarray, scale: np.ndarray, system: Bord
 
 
 @helper
-def _sweep_forward(gaps: np.ndarray, system: Bordered) -> None:
-    (intervals, n), sides = gaps.shape, system.sides
-    for j in range(intervals):
+def _sweep_forward(system: Bordered, n: int) -> None:
+    gaps, sides = system.segments.gaps, system.sides
+    for j in range(system.segments.stops[-1]):
         side = sides[j]
         copy(side, n, gaps[j], 0, n)
         for c in range(n):
@@ -154,10 +154,10 @@ def _sweep_forward(gaps: np.ndarray, system: Bordered) -> None:
 
 @helper
 def _sweep_back(system: Bordered, n: int) -> None:
-    q, z = len(system.borders), system.scratch
-    copy(z, n, system.sides[-1], 0, 2 * n + q)
-    for j in range(len(system.inputs) - 1, -1, -1):
-        panel, inputs = system.panels[j], system.inputs[j]
+    q, z, count = len(system.borders), system.scratch, system.segments.stops[-1]
+    copy(z, n, system.sides[count], 0, 2 * n + q)
+    for j in range(count - 1, -1, -1):
+        panel, inputs = system.panels[j], system.segments.inputs[j]
         for i in range(n - 1, -1, -1):
             total = system.sides[j, i] - dot(panel[i], z, 2 * n, 3 * n + q) - dot(panel[i], z, n, 2 * n)
             inputs[i] = (total - dot(panel[i], inputs, i + 1, n)) * panel[i, i]
@@ -178,11 +178,13 @@ def solve(blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.nd
         sides[0, 2 * n + b] = conditions[n + b]
         for j in range(intervals):
             sides[0, 2 * n + b] -= system.offsets[j, 0]
-    _sweep_forward(blocks.gap, system)
-    last = sides[-1]
+    segments.join_gaps(blocks.maps, system.shares, blocks.gap, system.segments, sides[0, 2 * n :])
+    _sweep_forward(system, n)
+    last = sides[system.segments.stops[-1]]
     copy(last, n, conditions, 0, n)
     equilibrated_solve(system.last, system.pivots, system.row_scale, last)
     _sweep_back(system, n)
+    segments.split(blocks.maps, blocks.gap, system.segments, system.inputs)
     expand(blocks, scale, system.inputs, update)
     first_duration = len(update) - (q - 1) - intervals
     for i in range(n):

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from . import lane_lu
-from .dense import largest_magnitude
 from .jit import Field, helper, inlined
-from .lanes import WIDTH, Lanes, aligned_empty, gather, larger_magnitude, load, scatter, spread, store
+from .lanes import WIDTH, Lanes, aligned_empty, gather, larger_magnitude, largest_lane, load, scatter, spread, store
 from .scheme import Scheme
 
 
@@ -96,8 +95,7 @@ def residual(scheme: Scheme, y: np.ndarray, values: Values, blocks: Blocks) -> f
             scatter(blocks.gap, j * n + i, n, count, gap * shrink)
     for i in range(n):
         values.slope[points - 1, i] = values.slope[0, i]
-    store(rises, 0, largest)
-    return largest_magnitude(rises[0])
+    return largest_lane(largest)
 
 
 @helper

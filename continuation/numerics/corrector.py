@@ -7,14 +7,14 @@ import numpy as np
 from . import bordered, collocation
 from .bordered import Bordered
 from .collocation import Blocks, Values, condense, residual, solve_intervals
-from .dense import largest_magnitude
-from .simd import copy, dot, fill, rescale
-from .jit import Field, evaluate, helper, kernel, linearise, set_free_parameters
+from .simd import copy, dot, fill, multiply, rescale
+from .jit import Field, evaluate, helper, inlined, kernel, linearise, set_free_parameters
 from .scheme import Scheme
 from .warp import largest_change, move, set_weights, slide_mesh, weigh
 
 _ITERATIONS = 14
 _SLOW_CONTRACTION = 0.1  # a reused factorisation that gains less than a digit is renewed
+_SAME_WEIGHTS = 1e-4  # a correction shorter than this leaves the metric as it was
 _ROUNDING_RESIDUAL = 1e-11
 _NOISY_UPDATE = 1e-5  # with a residual at rounding level, an update this small only moves along a nearly free mode
 
@@ -40,7 +40,7 @@ def allocate(intervals: int, m: int, n: int, k: int) -> Work:
     unknowns = (intervals * (m + 1) + 1) * n + intervals + k
     values, blocks = collocation.allocate(intervals, m, n, k)
     system = bordered.allocate(intervals, n, k + 1, unknowns)
-    return Work(values, blocks, system, np.empty(unknowns), np.empty(n + k + 1), np.empty((4, intervals)))
+    return Work(values, blocks, system, np.empty(unknowns), np.empty(n + k + 1), np.empty((5, intervals)))
 
 
 @helper
@@ -50,13 +50,13 @@ def _set_scale(values: Values, logarithmic: np.ndarray) -> None:
 
 
 @helper
-def _phase_condition(y: np.ndarray, values: Values, m: int, border: np.ndarray) -> None:
+def _phase_condition(y: np.ndarray, values: Values, size: int, border: np.ndarray) -> None:
     """The integral condition: a change must be orthogonal to the orbit's own motion."""
     points, n = values.f.shape
-    for node in range(points - 1):
-        duration = y[points * n + node // (m + 1)]
-        for i in range(n):
-            border[node * n + i] = values.weight[node, i] ** 2 * values.slope[node, i] * duration
+    multiply(border, values.weight, values.weight, 0, points * n)
+    multiply(border, border, values.slope, 0, points * n)
+    for j in range(points // size):
+        rescale(border, y[points * n + j], j * size * n, (j + 1) * size * n)
     fill(border, 0.0, (points - 1) * n, len(border))
 
 
@@ -77,6 +77,35 @@ def _clear(blocks: Blocks, conditions: np.ndarray) -> None:
     fill(conditions, 0.0, 0, len(conditions))
 
 
+@helper
+def _factor(scheme: Scheme, field: Field, metric: Metric, work: Work, boundary: np.ndarray, y: np.ndarray, guides: np.ndarray, size: float) -> tuple[float, float]:
+    _phase_condition(y, work.values, len(scheme.end), work.system.borders[0])
+    for k in range(len(guides)):
+        weigh(guides[k], work.values, size, metric.parameter_scale, work.system.borders[k + 1])
+    condense(scheme, field, y, work.values, work.blocks)
+    return bordered.factor(work.blocks, boundary, work.values.scale, work.system)
+
+
+@helper
+def _solve(scheme: Scheme, work: Work, y: np.ndarray, size: float, out: np.ndarray) -> None:
+    bordered.solve(work.blocks, work.values.scale, work.system, work.conditions, out)
+    slide_mesh(scheme.abscissae, y, work.values, size, out, work.fit)
+
+
+@helper
+def _length(v: np.ndarray, metric: Metric, values: Values, size: float, weighted: np.ndarray) -> float:
+    weigh(v, values, size, metric.parameter_scale, weighted)
+    return np.sqrt(dot(v, weighted, 0, len(v)))
+
+
+@inlined
+def _wants_new_factors(change: float, contraction: float, is_first: bool, inherited: bool, accuracy: float) -> bool:
+    """Whether to factor again: because the next step should be the last, or because the old factors gain too little."""
+    if is_first and inherited:
+        contraction = 2 * np.sqrt(change)  # the factors are a step old, and the step is about this long
+    return change * min(1.0, contraction) < accuracy or ((inherited or not is_first) and contraction > _SLOW_CONTRACTION)
+
+
 @kernel
 def correct_orbit(
     scheme: Scheme,
@@ -89,17 +118,18 @@ def correct_orbit(
     accuracy: float,
     reuse: bool,
     tangents: np.ndarray,
-) -> tuple[float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float]:
     """Move y onto the solution set, orthogonally to the k rows of `guides`, and find k unit tangents there.
 
     `reuse` says that `work` holds a factorisation of a nearby orbit on this mesh; its first use supplies the
     second-order term of the predictor. The last factorisation is within `accuracy` of the solution, and an
     infinite `accuracy` leaves y as it is. Returns the remaining error (infinite on failure), the length of the first
-    correction, the orbit's size, and the sign and logarithm of the determinant.
+    correction, the orbit's size, the sign and logarithm of the determinant, and the angle from the first guide to
+    the first tangent.
     """
-    values, blocks, system, update, conditions, fit = work
-    (points, n), m, intervals = values.f.shape, len(scheme.end) - 1, len(blocks.gap)
-    fresh, previous, drift, sign, logarithm, error = not reuse, 2.0, 0.0, 0.0, 0.0, np.inf
+    values, blocks, update, conditions = work.values, work.blocks, work.update, work.conditions
+    (points, n), fresh, previous = values.f.shape, not reuse, 2.0
+    drift, sign, logarithm, error, angle = 0.0, 0.0, 0.0, np.inf, 0.0
     size = set_weights(y, metric.floor, metric.logarithmic, values)
     for iteration in range(_ITERATIONS):
         set_free_parameters(field, y)
@@ -112,18 +142,13 @@ def correct_orbit(
         if not misfit < np.inf:
             break
         if fresh:
-            _phase_condition(y, values, m, system.borders[0])
-            for k in range(len(guides)):
-                weigh(guides[k], values, size, metric.parameter_scale, system.borders[k + 1])
-            condense(scheme, field, y, values, blocks)
-            sign, logarithm = bordered.factor(blocks, boundary, values.scale, system)
+            sign, logarithm = _factor(scheme, field, metric, work, boundary, y, guides, size)
         if accuracy == np.inf:
             error = 0.0
             break
         solve_intervals(scheme, field, blocks)
         _boundary_residual(boundary, y, (points - 1) * n, conditions)
-        bordered.solve(blocks, values.scale, system, conditions, update)
-        slide_mesh(scheme.abscissae, y, values, size, update, fit)
+        _solve(scheme, work, y, size, update)
         change = largest_change(update, values, size, metric.parameter_scale)
         contraction = change / previous
         if fresh and misfit < _ROUNDING_RESIDUAL and accuracy < change < _NOISY_UPDATE and contraction > 0.3:
@@ -135,29 +160,25 @@ def correct_orbit(
             fresh = True
             continue
         if iteration == 0:
-            weigh(update, values, size, metric.parameter_scale, tangents[0])
-            drift = np.sqrt(dot(update, tangents[0], 0, len(y)))
-        move(y, update, 1.0, points * n, intervals, y)
+            drift = _length(update, metric, values, size, tangents[0])
+        move(y, update, 1.0, points * n, len(blocks.gap), y)
         if fresh and change <= accuracy:
             error = change * min(1.0, contraction)
             break
-        stale = iteration == 0 and reuse
-        fresh = stale or change * min(1.0, contraction) < accuracy or (iteration > 0 and contraction > _SLOW_CONTRACTION)
-        previous = change
-    if error == np.inf:
-        return error, 0.0, 0.0, 0.0, 0.0
+        fresh, previous = _wants_new_factors(change, contraction, iteration == 0, reuse, accuracy), change
 
-    size = set_weights(y, metric.floor, metric.logarithmic, values)
-    for k in range(len(guides)):
+    if drift > _SAME_WEIGHTS and error < np.inf:
+        size = set_weights(y, metric.floor, metric.logarithmic, values)
+    for k in range(len(guides) - 1 if error < np.inf else -1, -1, -1):
         _clear(blocks, conditions)
         conditions[n + 1 + k] = 1.0
-        bordered.solve(blocks, values.scale, system, conditions, tangents[k])
-        slide_mesh(scheme.abscissae, y, values, size, tangents[k], fit)
-        weigh(tangents[k], values, size, metric.parameter_scale, update)
-        rescale(tangents[k], 1.0 / np.sqrt(dot(tangents[k], update, 0, len(y))), 0, len(y))
-        if not largest_magnitude(tangents[k]) < np.inf:
-            error = np.inf
-    return error, drift, size, sign, logarithm
+        _solve(scheme, work, y, size, tangents[k])
+        length = _length(tangents[k], metric, values, size, update)
+        rescale(tangents[k], 1.0 / length, 0, len(y))
+        along = dot(guides[k], update, 0, len(y)) / length
+        angle = np.arccos(max(-1.0, min(1.0, along / _length(guides[k], metric, values, size, update))))
+        error = error if 0.0 < length < np.inf else np.inf
+    return error, drift, size, sign, logarithm, angle
 
 
 @kernel

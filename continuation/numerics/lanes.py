@@ -103,6 +103,15 @@ def spread(_: Any, number: Any) -> Any:
     return _LANES(types.float64), lambda context, builder, signature, values: _as_vector(builder, values[0])
 
 
+@intrinsic
+def largest_lane(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fmax.v{WIDTH}f64"), values)
+
+    return types.float64(_LANES), generate
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (kind, index_kind), (array, index) = signature.args[:2], values[:2]
     parts = zip(cgutils.unpack_tuple(builder, index), index_kind) if isinstance(index_kind, types.BaseTuple) else [(index, index_kind)]

@@ -191,8 +191,11 @@ def _peak(coefficients: np.ndarray, x: float, sign: float) -> float:
 
 
 @kernel
-def extremes(scheme: Scheme, nodes: np.ndarray, out: np.ndarray) -> None:
-    """Each state's true minimum (out[0]) and maximum (out[1]) over a closed piecewise polynomial."""
+def extremes(scheme: Scheme, nodes: np.ndarray, signs: np.ndarray, out: np.ndarray) -> None:
+    """Each state's true minimum (out[0]) and maximum (out[1]) over a closed piecewise polynomial.
+
+    A state with a nonzero sign is stored as log|x|, and comes back as x.
+    """
     (points, n), size = nodes.shape, len(scheme.end)
     coefficients, flat = np.empty(size), nodes.reshape(nodes.size)
     for i in range(n):
@@ -212,6 +215,9 @@ def extremes(scheme: Scheme, nodes: np.ndarray, out: np.ndarray) -> None:
                 _coefficients(scheme, flat, (interval - 1) % (points // size) * size * n + i, n, coefficients)
                 peak = max(peak, _peak(coefficients, 1.0, sign))
             out[0, i], out[1, i] = min(out[0, i], sign * peak), max(out[1, i], sign * peak)
+        if signs[i] != 0.0:
+            first, second = signs[i] * np.exp(out[0, i]), signs[i] * np.exp(out[1, i])
+            out[0, i], out[1, i] = min(first, second), max(first, second)
 
 
 @helper

@@ -1,7 +1,7 @@
 """Operations on a stretch of a contiguous vector, written as explicit SIMD loops.
 
 Rows here are a few entries long. For those, LLVM's own vectoriser spends more on overlap checks and remainders than
-on the work, and its unrolled code doubles the time to compile. Stretches must not overlap.
+on the work, and its unrolled code doubles the time to compile. Arrays are taken flat; stretches must not overlap.
 """
 
 from collections.abc import Callable
@@ -128,6 +128,16 @@ def rescale(_: Any, target: Any, factor: Any, start: Any, stop: Any) -> Any:
         _for_each(builder, start, stop, lambda at: at.store(target, at.times(at.spread(factor), at.load(target))))
 
     return _operation(types.void, (target, types.float64, types.intp, types.intp), build)
+
+
+@intrinsic
+def multiply(_: Any, target: Any, a: Any, b: Any, start: Any, stop: Any) -> Any:
+    """target[start:stop] = a[start:stop]*b[start:stop]. The target may be one of the two."""
+
+    def build(builder: Any, target: Any, a: Any, b: Any, start: Any, stop: Any) -> None:
+        _for_each(builder, start, stop, lambda at: at.store(target, at.times(at.load(a), at.load(b))))
+
+    return _operation(types.void, (target, a, b, types.intp, types.intp), build)
 
 
 @intrinsic

@@ -9,7 +9,8 @@ import numpy as np
 
 from .collocation import Values
 from .dense import larger
-from .simd import fill
+from .lanes import WIDTH, gather, larger_magnitude, largest_lane, scatter, spread
+from .simd import fill, multiply, rescale, subtract_multiple
 from .jit import helper, inlined, kernel
 
 _STRETCH_COST = 0.3  # of a relative change in the durations, against the same relative change in the orbit
@@ -27,15 +28,16 @@ def set_weights(y: np.ndarray, floor: np.ndarray, logarithmic: np.ndarray, value
     """Weigh each state by its amplitude, and a logarithm by its depth. Returns the orbit's size in that norm."""
     (points, n), square = values.f.shape, 0.0
     for i in range(n):
-        low, high, mean = np.inf, -np.inf, 0.0
-        for node in range(points):
-            value = y[node * n + i]
-            low, high, mean = min(low, value), max(high, value), mean + value / points
-        uniform = 1.0 / max(high - low, floor[i])
-        for node in range(points):
-            value = y[node * n + i]
-            values.weight[node, i] = 1.0 / (2.0 + high - value) if logarithmic[i] else uniform
-            square += ((value - mean) / (2.0 + high - low) if logarithmic[i] else (value - mean) * uniform) ** 2
+        low, high, total, squares = 0.0, 0.0, 0.0, 0.0
+        for node in range(np.uintp(points)):
+            value = y[node * np.uintp(n) + np.uintp(i)] - y[i]
+            low, high, total, squares = min(low, value), max(high, value), total + value, squares + value * value
+        uniform = 1.0 / (2.0 + high - low if logarithmic[i] else max(high - low, floor[i]))
+        square += (squares - total * total / points) * uniform**2
+        for node in range(0, points, WIDTH):
+            first = node * n + i
+            weight = 1.0 / (2.0 + high + y[i] - gather(y, first, n, points - node)) if logarithmic[i] else spread(uniform)
+            scatter(values.weight, first, n, points - node, weight)
     return np.sqrt(square * node_share(values))
 
 
@@ -49,9 +51,9 @@ def weigh(v: np.ndarray, values: Values, size: float, parameter_scale: np.ndarra
     """out = M v, for the metric M in which steps are measured."""
     (points, n), share = values.f.shape, node_share(values)
     first_parameter = len(v) - len(parameter_scale)
-    for node in range(points - 1):
-        for i in range(n):
-            out[node * n + i] = share * values.weight[node, i] ** 2 * v[node * n + i]
+    multiply(out, values.weight, values.weight, 0, points * n)
+    multiply(out, out, v, 0, points * n)
+    rescale(out, share, 0, points * n)
     fill(out, 0.0, (points - 1) * n, points * n)
     for j in range(points * n, first_parameter):
         out[j] = stretch_share(size, first_parameter - points * n) * v[j]
@@ -62,11 +64,11 @@ def weigh(v: np.ndarray, values: Values, size: float, parameter_scale: np.ndarra
 @helper
 def largest_change(v: np.ndarray, values: Values, size: float, parameter_scale: np.ndarray) -> float:
     """The largest weighted entry of a change."""
-    (points, n), largest = values.f.shape, 0.0
+    (points, n), lanes = values.f.shape, spread(0.0)
     first_parameter = len(v) - len(parameter_scale)
-    for node in range(points):
-        for i in range(n):
-            largest = larger(largest, abs(v[node * n + i]) * values.weight[node, i])
+    for j in range(0, points * n, WIDTH):
+        lanes = larger_magnitude(lanes, gather(v, j, 1, points * n - j) * gather(values.weight, j, 1, points * n - j))
+    largest = largest_lane(lanes)
     for j in range(points * n, first_parameter):
         largest = larger(largest, abs(v[j]) * size)
     for k in range(len(parameter_scale)):
@@ -83,7 +85,8 @@ def _solve_cyclic_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, corner: 
     corner[last - 1] += beside[last - 1]
     beside[last - 1] = 0.0
     for j in range(last):
-        down, across = beside[j] / diagonal[j], corner[j] / diagonal[j]
+        diagonal[j] = 1.0 / diagonal[j]
+        down, across = beside[j] * diagonal[j], corner[j] * diagonal[j]
         diagonal[j + 1] -= down * beside[j]
         corner[j + 1] -= down * corner[j]
         b[j + 1] -= down * b[j]
@@ -91,7 +94,7 @@ def _solve_cyclic_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, corner: 
         b[last] -= across * b[j]
     b[last] /= diagonal[last]
     for j in range(last - 1, -1, -1):
-        b[j] = (b[j] - beside[j] * b[j + 1] - corner[j] * b[last]) / diagonal[j]
+        b[j] = (b[j] - beside[j] * b[j + 1] - corner[j] * b[last]) * diagonal[j]
 
 
 @helper
@@ -100,44 +103,42 @@ def _fit_shifts(
 ) -> None:
     """The shifts in time, left in fit[3], that make the change v smallest."""
     (points, n), intervals, share = values.f.shape, fit.shape[1], node_share(values)
-    diagonal, beside, shift = fit[0], fit[1], fit[3]
-    fill(diagonal, 0.0, 0, intervals)
-    fill(shift, 0.0, 0, intervals)
-    for j in range(intervals):
-        duration, after = y[points * n + j], j + 1 if j + 1 < intervals else 0
-        stiffness = stretch_share(size, intervals) / duration**2
-        pull = stiffness * duration * v[points * n + j]
-        left, right, both, left_pull, right_pull = stiffness, stiffness, -stiffness, pull, -pull
+    stride = len(abscissae) * n
+    for j in range(0, intervals, WIDTH):
+        count = intervals - j
+        rate = 1.0 / gather(y, points * n + j, 1, count)
+        left = right = stretch_share(size, intervals) * rate * rate
+        left_pull = stretch_share(size, intervals) * rate * gather(v, points * n + j, 1, count)
+        both, right_pull = -1.0 * left, -1.0 * left_pull
         for k in range(len(abscissae)):
-            node, t, mass, force = j * len(abscissae) + k, abscissae[k], 0.0, 0.0
-            for i in range(n):
-                weighted = share * values.weight[node, i] ** 2 * values.slope[node, i]
-                mass += weighted * values.slope[node, i]
-                force -= weighted * v[node * n + i]
-            left, right, both = left + mass * (1 - t) ** 2, right + mass * t * t, both + mass * t * (1 - t)
+            t, mass, force = abscissae[k], spread(0.0), spread(0.0)
+            for first in range(j * stride + k * n, j * stride + (k + 1) * n):
+                weight, slope = gather(values.weight, first, stride, count), gather(values.slope, first, stride, count)
+                mass += share * weight * weight * slope * slope
+                force -= share * weight * weight * slope * gather(v, first, stride, count)
+            left, right, both = left + mass * (1 - t) ** 2, right + mass * (t * t), both + mass * (t * (1 - t))
             left_pull, right_pull = left_pull + force * (1 - t), right_pull + force * t
-        diagonal[j] += left
-        diagonal[after] += right
-        beside[j] = both
-        shift[j] += left_pull
-        shift[after] += right_pull
-    _solve_cyclic_tridiagonal(diagonal, beside, fit[2], shift)
+        for row, part in ((0, left), (1, both), (2, right), (3, left_pull), (4, right_pull)):
+            scatter(fit, row * intervals + j, 1, count, part)
+    for j in range(intervals):
+        fit[0, j] += fit[2, j - 1]
+        fit[3, j] += fit[4, j - 1]
+    _solve_cyclic_tridiagonal(fit[0], fit[1], fit[2], fit[3])
 
 
 @helper
 def slide_mesh(
     abscissae: np.ndarray, y: np.ndarray, values: Values, size: float, v: np.ndarray, fit: np.ndarray
 ) -> None:
-    """Rewrite the fixed-mesh change v as the same change on a sliding mesh. `fit` is scratch of shape (4, N)."""
+    """Rewrite the fixed-mesh change v as the same change on a sliding mesh. `fit` is scratch of shape (5, N)."""
     _fit_shifts(abscissae, y, values, size, v, fit)
     (points, n), shift = values.f.shape, fit[3]
     for j in range(len(shift)):
         growth = shift[j + 1 if j + 1 < len(shift) else 0] - shift[j]
         v[points * n + j] += growth / y[points * n + j]
         for k in range(len(abscissae)):
-            node = j * len(abscissae) + k
-            for i in range(n):
-                v[node * n + i] += values.slope[node, i] * (shift[j] + abscissae[k] * growth)
+            first = (j * len(abscissae) + k) * n
+            subtract_multiple(v, -(shift[j] + abscissae[k] * growth), values.slope, first, first + n)
     for i in range(n):
         v[(points - 1) * n + i] += values.slope[points - 1, i] * shift[0]
 

@@ -80,8 +80,10 @@ class CycleProblem(OrbitProblem):
         solved = self.correct(y, sample.intervals, guide[None], accuracy, reuse)
         if solved is None:
             return None
-        cosine = self.inner(solved, solved.tangents[0], sample.tangent)
-        bend = math.acos(max(-1.0, min(1.0, cosine / math.sqrt(self.inner(solved, sample.tangent, sample.tangent)))))
+        bend = solved.angle
+        if hold is not None:
+            cosine = self.inner(solved, solved.tangents[0], sample.tangent)
+            bend = math.acos(max(-1.0, min(1.0, cosine / math.sqrt(self.inner(solved, sample.tangent, sample.tangent)))))
         if not exact:
             bend = max(bend, 2 * solved.drift / max(abs(ds), 1e-4))
         if (hold or not exact) and (bend < 1.0 or self.has_corners):

@@ -1,5 +1,6 @@
 """Floquet multipliers that have passed their checks."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,6 @@ def checked_multipliers(
     if mismatch > trusted / 10:
         again = _with_damping_scheme(scheme, field, y, values, spectrum)
         along, mismatch, fold, flip = again or (along, mismatch, fold, flip)
-    if not max(along, mismatch) <= trusted or not np.isfinite(fold + flip):
+    if not max(along, mismatch) <= trusted or not math.isfinite(fold + flip):
         return None
     return Multipliers(spectrum, fold, flip, along)

@@ -17,11 +17,12 @@ from .multipliers import Multipliers, checked_multipliers
 from .system import System
 
 DEGREE = 6
-STEP_ACCURACY, FULL_ACCURACY = 1e-7, 1e-10  # how near the solution its Jacobian is taken
+STEP_ACCURACY, FULL_ACCURACY = 1e-6, 1e-10  # how near the solution its Jacobian is taken
 _MESH_TOLERANCE = 10.0  # times tol, inside intervals; at mesh points and in parameters the error is far smaller
 _MOST_NUMBERS = 3e7  # in the factorisations of one orbit
 _CALL_EFFORT = 15  # what a call costs besides its intervals, counted in intervals
 _INTERVALS_PER_STEP = 80  # a step on a larger mesh counts as several towards max_steps
+_SMALL_WORK_BYTES = 300_000
 _PARAMETER_STEP = 0.0613  # of the range
 _LONGEST_STEP = 0.5
 _MOST_STRETCH = 0.8  # relative change of an interval in one step
@@ -54,6 +55,7 @@ class Solved(NamedTuple):
     size: float
     sign: float
     log_determinant: float
+    angle: float  # from the first guide to the first tangent
 
 
 class OrbitProblem(ModelProblem[Orbit]):
@@ -76,7 +78,8 @@ class OrbitProblem(ModelProblem[Orbit]):
         self.absent = np.zeros(0, dtype=np.intp)  # populations that are zero all along the branch
         self.factored: Orbit | None = None  # the orbit whose factorisation the work arrays hold
         self._work: corrector.Work | None = None
-        self._logged = bool(signs.any())
+        self._spare_work: dict[int, corrector.Work] = {}
+        self._chart = self.all_signs.astype(float)
 
     @property
     def work(self) -> corrector.Work:
@@ -86,6 +89,14 @@ class OrbitProblem(ModelProblem[Orbit]):
     def release(self) -> None:
         """Free the work arrays of a branch that is finished."""
         self._work = self.factored = None
+        self._spare_work.clear()
+
+    def _work_for(self, intervals: int) -> corrector.Work:
+        """Meshes come and go in a few sizes, so the arrays of small ones are kept."""
+        work = self._spare_work.get(intervals) or corrector.allocate(intervals, len(self.scheme.end) - 1, self.system.n, len(self.axes))
+        if work.blocks.lu.nbytes < _SMALL_WORK_BYTES:
+            self._spare_work[intervals] = work
+        return work
 
     def node_count(self, intervals: int) -> int:
         return (intervals * len(self.scheme.end) + 1) * self.system.n
@@ -113,8 +124,8 @@ class OrbitProblem(ModelProblem[Orbit]):
 
     def correct(self, y: np.ndarray, intervals: int, guides: np.ndarray, accuracy: float, reuse: bool = False) -> Solved | None:
         """Correct y in place, orthogonally to the rows of `guides`."""
-        if self._work is None or len(self._work.fit[0]) != intervals:
-            self._work = corrector.allocate(intervals, len(self.scheme.end) - 1, self.system.n, len(self.axes))
+        if self._work is None or len(self._work.blocks.gap) != intervals:
+            self._work = self._work_for(intervals)
         self.metric.parameter_scale[:] = self.parameter_scales(y[-len(self.axes) :].tolist())
         self.system.effort += intervals + _CALL_EFFORT
         self.factored, tangents = None, np.empty(guides.shape)
@@ -155,7 +166,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         """The orbit on a mesh that meets the tolerance without waste."""
         for attempt in range(7):
             worst, shares = self.wanted_mesh(solved)
-            count = max(math.ceil(shares.sum()), mesh.LEAST_INTERVALS) if worst < math.inf else 0
+            count = max(math.ceil(sum(shares.tolist())), mesh.LEAST_INTERVALS) if worst < math.inf else 0
             if worst <= 1.0 and (attempt or count > 0.8 * solved.intervals):
                 return solved
             if not 0 < count <= self.most_intervals:
@@ -180,15 +191,13 @@ class OrbitProblem(ModelProblem[Orbit]):
         """The sample for the orbit just corrected, with its extremes and multipliers."""
         y, intervals, k = solved.y, solved.intervals, len(self.axes)
         extremes = np.empty((2, len(self.all_signs)))
-        mesh.extremes(self.scheme, self._user_nodes(y, intervals), extremes)
-        if self._logged:
-            extremes = np.sort(from_chart(extremes, self.all_signs), axis=0)
+        mesh.extremes(self.scheme, self._user_nodes(y, intervals), self._chart, extremes)
         multipliers = self.multipliers(y, intervals)
-        tests = [] if multipliers is None else np.tanh(0.5 * multipliers.spectrum[0]).tolist()
+        tests = [] if multipliers is None else [math.tanh(0.5 * size) for size in multipliers.spectrum[0].tolist()]
         noise = 0.0 if multipliers is None else 1e-9 + 10 * multipliers.error
         self.factored = Orbit(
             y, tangent, y[-k:].tolist(), tangent[-k:].tolist(), bend, solved.error, solved.sign,
-            solved.log_determinant, tests, noise, 0.0, intervals, float(self.durations(y, intervals).sum()),
+            solved.log_determinant, tests, noise, 0.0, intervals, sum(self.durations(y, intervals).tolist()),
             solved.size, 1.0, extremes, multipliers,
         )  # fmt: skip
         return self.factored
@@ -197,7 +206,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         return checked_multipliers(self.scheme, self.field, y, self.work.values, self.work.blocks, self.tol)
 
     def longest_step(self, sample: Orbit) -> float:
-        stretch = float(np.abs(self.durations(sample.tangent, sample.intervals)).max())
+        stretch = max(map(abs, self.durations(sample.tangent, sample.intervals).tolist()))
         # A cycle may triple in one step, but must not shrink through the equilibrium inside it.
         resize = sample.size * (2.0 if sample.growth > 0 else 0.7) / (abs(sample.growth) + 1e-9)
         by_parameter = _PARAMETER_STEP / (self.parameter_speed(sample) + 1e-9)

@@ -136,10 +136,12 @@ class Tracker(Generic[S]):
         """The share of the way to `values` at which a range is left, and where."""
         exits = []
         for k, (axis, start, value) in enumerate(zip(self.problem.axes, a.parameters, values)):
-            bound = min(max(value, axis.low), axis.high)
+            if axis.low <= value <= axis.high:
+                continue
+            bound = axis.low if value < axis.low else axis.high
             if abs(bound - value) > 1e-13 * axis.width and value != start:
                 exits.append(((bound - start) / (value - start), (k, bound)))
-        return min(exits, default=None)
+        return min(exits) if exits else None
 
     def _land_on_range(self, a: S, ds: float, values: Sequence[float]) -> S | None:
         leaving = self._first_exit(a, values)

@@ -14,16 +14,17 @@ from ..results.base import End
 Hold = tuple[int, float]  # an axis, and the value at which its parameter is fixed
 
 
-class Axis(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Axis:
     """A free parameter and its range."""
 
     name: str
     low: float
     high: float
+    width: float = field(init=False)
 
-    @property
-    def width(self) -> float:
-        return self.high - self.low
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "width", self.high - self.low)
 
     def scale(self, value: float) -> float:
         """The size of a change that matters: the width, or less at the small end of a range of several decades."""
