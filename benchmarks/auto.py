@@ -81,6 +81,7 @@ class Auto:
 
     def __init__(self, folder: Path, model: ct.Model, varied: str) -> None:
         self.folder, self.size = folder, len(model.states)
+        self.patience: float | None = None  # seconds; with poor constants a run can go on for minutes
         folder.mkdir(parents=True)
         start = ct.follow(model, {varied: (model.parameters[varied], model.parameters[varied] + 1e-3)}, marks=[model.parameters[varied]])
         (folder / "m.f90").write_text(fortran(model, varied, list((start.points("UZ")[0].state or {}).values())))
@@ -93,7 +94,7 @@ class Auto:
         text = "".join(f"{key}={value!r}\n" for key, value in (_QUIET | {"NDIM": self.size} | constants).items())
         (self.folder / "fort.2").write_text(text + (f"s={restart!r}\n" if restart else "") + f"sv={save!r}\n")
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
-        subprocess.run(["./m.exe"], cwd=self.folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+        subprocess.run(["./m.exe"], cwd=self.folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True, timeout=self.patience)
 
     def outcome(self, saved: str) -> Outcome:
         rows = [row for row in map(str.split, (self.folder / f"b.{saved}").read_text().splitlines()) if row and row[0] != "0"]

@@ -118,14 +118,17 @@ def tune(folder: Path) -> dict[str, Any]:
         if program is None:
             return {}
         reference, timed = reference_points(program, name), []
+        program.patience = 0.7
         for mesh, factor in itertools.product(itertools.product((6, 10, 15, 20, 30, 50, 80), (4, 5, 6)), (0.25, 0.5, 1, 2, 4)):
             tuning = Tuning(*mesh, job.tuning.step * factor)
             try:
-                error = worst_error(auto_points(program, name, run_auto(program, name, tuning, NMX=1200)), reference, high - low)
-            except (subprocess.CalledProcessError, OSError, IndexError, ValueError):
+                error = worst_error(auto_points(program, name, run_auto(program, name, tuning)), reference, high - low)
+            except (subprocess.SubprocessError, OSError, IndexError, ValueError):
                 continue
             if error <= ACCURACY:
+                program.patience = None
                 timed.append((interleaved(2, auto=partial(run_auto, program, name, tuning))["auto"]["median"], error, tuning))
+                program.patience = 0.7
         best[name] = sorted(timed)[:3]
         print(name, best[name])
     return best

@@ -212,7 +212,9 @@ class Explorer:
         if leg.terminus is None and self.may_switch(Special(leg.problem, event, branch, np.zeros(0))):
             self._add_parent(leg, event)
             leg.terminus = self._terminus(leg.problem, event)
-        if leg.terminus is not None:
+        if leg.terminus is not None and leg.terminus is branch.origin:
+            leg.track.end = End("failed", f"lost its way and came back to {leg.terminus.label}; lower tol (--tol)")
+        elif leg.terminus is not None:
             leg.terminus.used = True
             leg.track.end = End("joined", f"ends at {leg.terminus.label}")
 

@@ -6,7 +6,7 @@ u' = f/x is formed by cancelling x symbolically, so that it stays exact when x i
 from collections.abc import Sequence
 
 from .graph import ONE, ZERO, Node, entry, node, rewrite, substitute
-from .removable import cofactor
+from .removable import cofactor, factors, quotient
 
 _Split = tuple[Node, Node]  # (k, rest) stands for |x|^k * rest
 
@@ -21,12 +21,19 @@ class _PowerSplitter:
     def joined(self, exponent: Node, rest: Node) -> Node:
         return rest if exponent is ZERO else node("exp", exponent * self.u) * rest
 
+    def lowered(self, exponent: Node, rest: Node) -> Node:
+        """|x|^(exponent - 1)*rest. That power may overflow where another state underflows, so the two are merged."""
+        above, below = factors(rest)
+        if (exponent.op == "constant" and exponent.value >= 1) or all(factor.op != "exp" for factor in above):
+            return self.joined(exponent - 1, rest)
+        growth = sum((factor.args[0] for factor in above if factor.op == "exp"), (exponent - 1) * self.u)
+        return quotient([node("exp", growth), *(factor for factor in above if factor.op != "exp")], below)
+
     def divided(self, expression: Node) -> Node:
         """expression/|x|."""
         if expression not in self.splits:
             return expression / node("exp", self.u)
-        exponent, rest = self.splits[expression]
-        return self.joined(exponent - 1, rest)
+        return self.lowered(*self.splits[expression])
 
     def visit(self, current: Node) -> Node:
         split = self._split(current) if any(argument in self.splits for argument in current.args) else None
@@ -53,7 +60,7 @@ class _PowerSplitter:
                 return k * b, a**b
             case "add" | "subtract" if k is not ZERO and j is not ZERO:
                 if k is not j:
-                    k, a, b = ONE, self.joined(k - 1, a), self.joined(j - 1, b)
+                    k, a, b = ONE, self.lowered(k, a), self.lowered(j, b)
                 return k, a + b if current.op == "add" else a - b
         rest = cofactor(current)
         return None if rest is None else (k, a * rest)

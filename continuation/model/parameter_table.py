@@ -13,7 +13,7 @@ from ..errors import InputError, nearest_hint
 from .limits import MAX_TABLE_BYTES
 from .model import Model
 from .names import match_name
-from .parser import NUMBER
+from .parser import NAME, NUMBER
 from .text import plain_signs, read_text
 
 _DELIMITERS = ";\t,|"
@@ -64,7 +64,7 @@ def _find_header(model: Model, text: str) -> tuple[str, int]:
         (sum(match_name(cell, known, model.ignore_case) is not None for cell in cells), sum(map(bool, cells)), -number, -rank, delimiter)
         for rank, delimiter in enumerate(_DELIMITERS)
         for number, cells in _records(top, delimiter)
-        if not any(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell) for cell in cells)
+        if not any(_POINT.fullmatch(cell) for cell in cells) and any(re.search(NAME, cell) for cell in cells)
     ]
     if not candidates:
         raise InputError("there is no header row that names parameters")

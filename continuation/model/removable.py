@@ -1,11 +1,12 @@
 """Rewriting quotients such as x/(1 - exp(-x)) so that they are defined, and accurate, where both sides vanish."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from .derivatives import directional
-from .graph import ONE, Node, entry, indices, node, ordered, rewrite
+from .graph import ONE, Node, divide, entry, indices, multiply, node, ordered, rewrite
 from .interpreter import Formulas
 
 _TRIAL_POINTS = 6
@@ -46,7 +47,7 @@ def _without_cancellation(current: Node) -> Node:
     return current
 
 
-def _factors(product: Node, most: int = 40) -> tuple[list[Node], list[Node]]:
+def factors(product: Node, most: int = 40) -> tuple[list[Node], list[Node]]:
     """The factors above and below the line. Splitting is bounded, as shared factors can double at each level."""
     sides: tuple[list[Node], list[Node]] = ([], [])
     pending = [(product, 0)]
@@ -60,6 +61,11 @@ def _factors(product: Node, most: int = 40) -> tuple[list[Node], list[Node]]:
         else:
             sides[side].append(current)
     return sides
+
+
+def quotient(above: Sequence[Node], below: Sequence[Node]) -> Node:
+    """The inverse of `factors`."""
+    return functools.reduce(divide, below, functools.reduce(multiply, above, ONE))
 
 
 def _constant_ratio(a: Node, b: Node) -> Node | None:
@@ -89,7 +95,7 @@ def _zero_of(factor: Node) -> tuple[Node, Node]:
 def _cancel_common_zero(current: Node) -> Node:
     if current.op not in ("multiply", "divide"):
         return current
-    above, below = _factors(current)
+    above, below = factors(current)
     for j, denominator in enumerate(below):
         for i, numerator in enumerate(above):
             (a, rest_a), (b, rest_b) = _zero_of(numerator), _zero_of(denominator)
@@ -97,12 +103,7 @@ def _cancel_common_zero(current: Node) -> Node:
                 continue
             ratio = _constant_ratio(a, b)
             if ratio is not None:
-                result = ratio * rest_a / rest_b
-                for factor in above[:i] + above[i + 1 :]:
-                    result = result * factor
-                for factor in below[:j] + below[j + 1 :]:
-                    result = result / factor
-                return result
+                return quotient([ratio, rest_a, *above[:i], *above[i + 1 :]], [rest_b, *below[:j], *below[j + 1 :]])
     return current
 
 

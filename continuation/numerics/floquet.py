@@ -41,6 +41,16 @@ def _trace_and_stiffness(scheme: Scheme, y: np.ndarray, values: Values, flow: np
 
 
 @helper
+def _filter_flow(maps: np.ndarray, flow: np.ndarray, spare: np.ndarray) -> None:
+    """Replace each flow direction by the image of the one before. Maps that damp stiff modes take their error out."""
+    intervals, n = flow.shape
+    copy(spare, 0, flow[-1], 0, n)
+    for j in range(intervals - 1, -1, -1):
+        for i in range(n):
+            flow[j, i] = dot(maps[j - 1, i], flow[j - 1] if j else spare, 0, n)
+
+
+@helper
 def _deflate(maps: np.ndarray, flow: np.ndarray, across: np.ndarray, square: np.ndarray, scratch: np.ndarray) -> float:
     """Fill `across` with the transposed maps across the flow.
 
@@ -199,6 +209,8 @@ def floquet_multipliers(
         mismatch = 0.0 if np.isfinite(trace) else np.inf
     else:
         stack, scratch = np.empty((2, intervals, d, d)), np.empty(n * n + SCRATCH_ROWS * n)
+        if resolved:
+            _filter_flow(maps, flow, scratch)
         along = _deflate(maps, flow, stack[0], np.empty((n, n)), scratch)
         excess = _periodic_eigenvalues(stack[0], stack[1], np.empty((4, d, d)), scratch, np.empty(4, np.int32), out)
         excess -= trace

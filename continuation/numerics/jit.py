@@ -15,8 +15,8 @@ from ..progress import report
 
 # Numba does not notice a change in a callee in another file, so the cache is named after all of them.
 _CACHE_NAME = "kernels-" + digest(*(p.read_text(encoding="utf-8") for p in sorted(Path(__file__).parent.glob("*.py"))))
-# Sums may be reordered, which lets them vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}, "no_cfunc_wrapper": True}
+# Sums keep their order: LLVM would pick one by the arrays' addresses, and a run would no longer repeat exactly.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _kernels: set[Any] = set()
 
 

@@ -14,7 +14,7 @@ LEAST_INTERVALS = 8
 _MOST_COARSENING = 2.5  # per remeshing; an error estimate says little about much longer intervals
 _MOST_REFINING = 8.0
 _MARGIN = 16.0  # aim this far under the tolerance, so that a mesh lasts for a few steps
-_MOST_GROWTH = 100.0  # duration*J_ii in one interval
+_MOST_GROWTH = 60.0  # duration*J_ii in one interval
 _GRADING = 3.0  # largest ratio of neighbouring intervals
 
 

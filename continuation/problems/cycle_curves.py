@@ -114,7 +114,7 @@ class CycleCurve(OrbitCurve):
             return math.nan
         return _torus_test(multipliers) if self.kind == "NS" else multipliers.fold if self.kind == "LPC" else multipliers.flip
 
-    def _onto_curve(self, solved: Solved, slope: float, accuracy: float) -> Solved | None:
+    def _onto_curve(self, solved: Solved, slope: float, accuracy: float, hold: Hold | None) -> Solved | None:
         value, previous = self._test(solved), 0.2
         for _ in range(_SECANT_STEPS):
             move = -value / slope
@@ -122,7 +122,10 @@ class CycleCurve(OrbitCurve):
                 return solved
             if not abs(move) < previous:
                 break
-            closer = self.correct(self.moved(solved, solved.tangents[1], move), solved.intervals, solved.tangents, accuracy, True)
+            guides = solved.tangents.copy()
+            if hold is not None:
+                guides[0] = self.along_parameter(solved.y, hold[0]) * np.sign(guides[0, hold[0] - 2])
+            closer = self.correct(self.moved(solved, guides[1], move), solved.intervals, guides, accuracy, True)
             new = self._test(closer)
             if closer is None or new == value:
                 break
@@ -162,7 +165,7 @@ class CycleCurve(OrbitCurve):
         if solved is None:
             return None
         drift, solved = solved.drift, self.adapted(solved, guides, accuracy)
-        solved = solved and self._onto_curve(solved._replace(drift=drift), sample.slope, accuracy)
+        solved = solved and self._onto_curve(solved._replace(drift=drift), sample.slope, accuracy, hold)
         point = solved and self._oriented(solved)
         if solved is None or point is None:
             return None

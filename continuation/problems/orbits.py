@@ -18,7 +18,7 @@ from .system import System
 
 DEGREE = 6
 STEP_ACCURACY, FULL_ACCURACY = 1e-6, 1e-10  # how near the solution its Jacobian is taken
-_MESH_TOLERANCE = 10.0  # times tol, inside intervals; at mesh points and in parameters the error is far smaller
+_MESH_TOLERANCE = 4.0  # times tol, inside intervals; at mesh points and in parameters the error is far smaller
 _MOST_NUMBERS = 3e7  # in the factorisations of one orbit
 _CALL_EFFORT = 15  # what a call costs besides its intervals, counted in intervals
 _INTERVALS_PER_STEP = 80  # a step on a larger mesh counts as several towards max_steps
