@@ -68,7 +68,10 @@ def fortran(model: ct.Model, varied: str, state: Sequence[float]) -> str:
     assign({f"dfdu({i + 1},{j + 1})": slope for i, row in enumerate(jacobian(equations)) for j, slope in row.items()})
     lines.append("if (ijac == 1) return")
     assign({f"dfdp({i + 1},1)": slope for i, slope in enumerate(directional(equations, {entry("p", index): ONE}))})
-    start = [f"par(1) = {_number(model.parameters[varied])}", *(f"u({i + 1}) = {_number(x)}" for i, x in enumerate(state))]
+    start = [
+        f"par(1) = {_number(model.parameters[varied])}",
+        *(f"u({i + 1}) = {_number(x)}" for i, x in enumerate(state)),
+    ]
     return "\n".join([
         "subroutine func(ndim, u, icp, par, ijac, f, dfdu, dfdp)", "implicit double precision (a-h, o-z)",
         "dimension u(ndim), icp(*), par(*), f(ndim), dfdu(ndim,ndim), dfdp(ndim,*)", *lines, "end subroutine",
@@ -83,7 +86,11 @@ class Auto:
         self.folder, self.size = folder, len(model.states)
         self.patience: float | None = None  # seconds; with poor constants a run can go on for minutes
         folder.mkdir(parents=True)
-        start = ct.follow(model, {varied: (model.parameters[varied], model.parameters[varied] + 1e-3)}, marks=[model.parameters[varied]])
+        start = ct.follow(
+            model,
+            {varied: (model.parameters[varied], model.parameters[varied] + 1e-3)},
+            marks=[model.parameters[varied]],
+        )
         (folder / "m.f90").write_text(fortran(model, varied, list((start.points("UZ")[0].state or {}).values())))
         started = time.perf_counter()
         subprocess.run(["gfortran", "-O2", "-fopenmp", "m.f90", *objects(), "-o", "m.exe"], cwd=folder, check=True)
@@ -94,9 +101,27 @@ class Auto:
         text = "".join(f"{key}={value!r}\n" for key, value in (_QUIET | {"NDIM": self.size} | constants).items())
         (self.folder / "fort.2").write_text(text + (f"s={restart!r}\n" if restart else "") + f"sv={save!r}\n")
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
-        subprocess.run(["./m.exe"], cwd=self.folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True, timeout=self.patience)
+        subprocess.run(
+            ["./m.exe"],
+            cwd=self.folder,
+            env=environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            check=True,
+            timeout=self.patience,
+        )
+
+    def idle(self) -> None:
+        """A run of one step, whose time is AUTO's start-up."""
+        self.run("idle", IPS=1, ICP=[1], DS=1e-3, NMX=1)
 
     def outcome(self, saved: str) -> Outcome:
-        rows = [row for row in map(str.split, (self.folder / f"b.{saved}").read_text().splitlines()) if row and row[0] != "0"]
-        points = [(_KINDS[code], float(row[4])) for row in rows if (code := int(row[2]) % 10 * (int(row[2]) > 0)) in _KINDS]
+        rows = [
+            row
+            for row in map(str.split, (self.folder / f"b.{saved}").read_text().splitlines())
+            if row and row[0] != "0"
+        ]
+        points = [
+            (_KINDS[code], float(row[4])) for row in rows if (code := int(row[2]) % 10 * (int(row[2]) > 0)) in _KINDS
+        ]
         return Outcome(len(rows), points, float(rows[-1][4]))

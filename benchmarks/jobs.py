@@ -1,8 +1,9 @@
 """Whole diagrams against AUTO on the same branches, at equal accuracy.
 
-AUTO's constants are the cheapest of a grid of meshes and steps that finds every special point to within 1e-8 of
-the range, which is our default tolerance. `tune` repeats that search. The reference is AUTO itself on a fine mesh,
-or shooting, so that it owes nothing to our engine.
+Both programs must find every special point to within 1e-8 of the range, which is our default tolerance. AUTO runs
+twice: tuned by hand, on its customary mesh with a step that misses nothing; and with the cheapest constants of a
+grid, which only someone who knows the answer could pick. `tune` repeats that search. The reference is shooting, or
+AUTO itself on a fine mesh, so that it owes nothing to our engine.
 """
 
 import itertools
@@ -27,15 +28,17 @@ class Tuning(NamedTuple):
     intervals: int
     degree: int
     step: float
+    locating: float = 1e-6  # EPSS
 
 
 class Job(NamedTuple):
     start: float
     equilibrium_step: float
     tuning: Tuning
+    cheapest: Tuning
     cycles: Callable[[Auto, dict[str, Any]], list[str]]  # runs them, and names the saved results
     end: tuple[str, float] | None = None  # the connection at which cycles end, with its value by shooting
-    options: dict[str, int] = {}
+    options: dict[str, Any] = {}
 
 
 def _fear(program: Auto, constants: dict[str, Any]) -> list[str]:
@@ -64,35 +67,59 @@ def _roessler(program: Auto, constants: dict[str, Any]) -> list[str]:
 
 
 JOBS = {
-    "fear": Job(0.5, -0.05, Tuning(50, 4, 0.01), _fear, ("HET", 0.1471423580491191)),
-    "lorenz": Job(0.0, 1.0, Tuning(50, 4, 0.5), _lorenz, ("HOM", 13.92655740750)),
-    "hodgkin_huxley": Job(0.0, 5.0, Tuning(50, 4, 0.5), _hodgkin_huxley, options={"max_doublings": 0}),
-    "roessler": Job(0.05, 0.05, Tuning(20, 4, 0.2), _roessler),
+    "fear": Job(0.5, -0.05, Tuning(50, 4, 0.01), Tuning(15, 6, 0.04), _fear, ("HET", 0.1471423580491191)),
+    "lorenz": Job(0.0, 1.0, Tuning(50, 4, 0.5), Tuning(30, 4, 2.0), _lorenz, ("HOM", 13.92655740750)),
+    "hodgkin_huxley": Job(
+        0.0, 5.0, Tuning(50, 4, 0.25), Tuning(30, 5, 0.25), _hodgkin_huxley, options={"max_doublings": 0}
+    ),
+    "roessler": Job(0.05, 0.05, Tuning(20, 4, 0.2, 1e-8), Tuning(10, 5, 0.2, 1e-8), _roessler),
 }
 
 
 def run_auto(program: Auto, name: str, tuning: Tuning, **overrides: Any) -> list[str]:
     job, window = JOBS[name], {1: case(name)[1]["range"]}
-    program.run("e", IPS=1, ICP=[1], DS=job.equilibrium_step / 5, DSMAX=abs(job.equilibrium_step), UZSTOP=window, MXBF=5, **overrides)
+    program.run(
+        "e",
+        IPS=1,
+        ICP=[1],
+        DS=job.equilibrium_step / 5,
+        DSMAX=abs(job.equilibrium_step),
+        UZSTOP=window,
+        MXBF=5,
+        **overrides,
+    )
     mesh = {"NTST": tuning.intervals, "NCOL": tuning.degree, "DS": tuning.step / 5, "DSMAX": tuning.step}
-    return ["e", *job.cycles(program, {"IPS": 2, "ICP": [1, 11], "THL": {11: 0.0}, "UZSTOP": window, **mesh, **overrides})]
+    mesh["EPSS"] = tuning.locating
+    return [
+        "e",
+        *job.cycles(program, {"IPS": 2, "ICP": [1, 11], "THL": {11: 0.0}, "UZSTOP": window, **mesh, **overrides}),
+    ]
 
 
 def auto_points(program: Auto, name: str, saved: list[str]) -> Points:
     outcomes, end = [program.outcome(key) for key in saved], JOBS[name].end
-    return [point for outcome in outcomes for point in outcome.points] + ([(end[0], o.last) for o in outcomes[1:]] if end else [])
+    return [point for outcome in outcomes for point in outcome.points] + (
+        [(end[0], o.last) for o in outcomes[1:]] if end else []
+    )
 
 
 def worst_error(found: Points, reference: Points, width: float) -> float:
     """Relative to the range. Infinite if a point is missed; extra points are not held against either program."""
-    gaps = (min((abs(value - truth) for kind, value in found if kind == wanted), default=math.inf) for wanted, truth in reference)
+    gaps = (
+        min((abs(value - truth) for kind, value in found if kind == wanted), default=math.inf)
+        for wanted, truth in reference
+    )
     return max(gaps) / width
 
 
 def reference_points(program: Auto | None, name: str) -> Points:
     """The case's special points, sharpened by AUTO on a fine mesh where the file has too few digits."""
     job, reference = JOBS[name], case(name)[1]
-    listed = [(point["kind"], point[reference["vary"]]) for point in reference["points"] if point["kind"] not in ("HOM", "HET")]
+    listed = [
+        (point["kind"], point[reference["vary"]])
+        for point in reference["points"]
+        if point["kind"] not in ("HOM", "HET")
+    ]
     if name == "hodgkin_huxley" or name == "roessler":
         listed = _sharpened(program, name, listed) if program else [point for point in listed if point[0] == "H"]
     return listed + ([job.end] if job.end else [])
@@ -101,13 +128,21 @@ def reference_points(program: Auto | None, name: str) -> Points:
 def _sharpened(program: Auto, name: str, listed: Points) -> Points:
     fine = Tuning(100 if name == "hodgkin_huxley" else 30, 7, JOBS[name].tuning.step / 4)
     found = auto_points(program, name, run_auto(program, name, fine, EPSL=1e-10, EPSU=1e-10, EPSS=1e-9))
-    return [min((point for point in found if point[0] == kind), key=lambda point: abs(point[1] - value)) for kind, value in listed]
+    return [
+        min((point for point in found if point[0] == kind), key=lambda point: abs(point[1] - value))
+        for kind, value in listed
+    ]
 
 
 def _prepared(folder: Path, name: str) -> tuple[ct.Model, str, list[float], Auto | None]:
     model, reference = case(name)
     model = model.with_parameters(**{reference["vary"]: JOBS[name].start})
-    return model, reference["vary"], reference["range"], Auto(folder / f"job-{name}", model, reference["vary"]) if auto.objects() else None
+    return (
+        model,
+        reference["vary"],
+        reference["range"],
+        Auto(folder / f"job-{name}", model, reference["vary"]) if auto.objects() else None,
+    )
 
 
 def tune(folder: Path) -> dict[str, Any]:
@@ -119,42 +154,59 @@ def tune(folder: Path) -> dict[str, Any]:
             return {}
         reference, timed = reference_points(program, name), []
         program.patience = 0.7
-        for mesh, factor in itertools.product(itertools.product((6, 10, 15, 20, 30, 50, 80), (4, 5, 6)), (0.25, 0.5, 1, 2, 4)):
-            tuning = Tuning(*mesh, job.tuning.step * factor)
+        for mesh, factor in itertools.product(
+            itertools.product((6, 10, 15, 20, 30, 50, 80), (4, 5, 6)), (0.25, 0.5, 1, 2, 4)
+        ):
+            tuning = Tuning(*mesh, job.tuning.step * factor, job.tuning.locating)
             try:
                 error = worst_error(auto_points(program, name, run_auto(program, name, tuning)), reference, high - low)
             except (subprocess.SubprocessError, OSError, IndexError, ValueError):
                 continue
             if error <= ACCURACY:
                 program.patience = None
-                timed.append((interleaved(2, auto=partial(run_auto, program, name, tuning))["auto"]["median"], error, tuning))
+                timed.append(
+                    (interleaved(2, auto=partial(run_auto, program, name, tuning))["auto"]["median"], error, tuning)
+                )
                 program.patience = 0.7
         best[name] = sorted(timed)[:3]
         print(name, best[name])
     return best
 
 
+def _our_error(diagram: ct.Diagram, reference: Points) -> float:
+    found = [(point.kind, point.parameters[diagram.parameter]) for point in diagram.points()]
+    return worst_error(found, reference, diagram.range[1] - diagram.range[0])
+
+
+def _compare(program: Auto, name: str, ours: Callable[[], Any], reference: Points, width: float) -> dict[str, Any]:
+    tunings = {"auto": JOBS[name].tuning, "auto_cheapest": JOBS[name].cheapest}
+    runs = {key: partial(run_auto, program, name, tuning) for key, tuning in tunings.items()}
+    row: dict[str, Any] = interleaved(9, ours=ours, auto_start=program.idle, **runs)
+    for key, run in runs.items():
+        saved = run()
+        row[key] = {part: value - len(saved) * row["auto_start"]["median"] for part, value in row[key].items()}
+        error, ratio = (
+            worst_error(auto_points(program, name, saved), reference, width),
+            row[key]["median"] / row["ours"]["median"],
+        )
+        row |= {
+            f"{key}_error": error if error < math.inf else None,
+            f"{key}_ratio": ratio,
+            f"{key}_constants": tunings[key]._asdict(),
+        }
+        print(f"  {key:14} {milliseconds(row[key])}, error {error:.0e}, ratio {ratio:.1f}")
+    print(f"  AUTO compiles in {program.compile_seconds:.2f} s, and starts in {milliseconds(row['auto_start'])}")
+    return row | {"auto_compile": program.compile_seconds, "ratio": row["auto_ratio"]}
+
+
 def measure(folder: Path) -> dict[str, Any]:
     results = {}
     for name, job in JOBS.items():
+        print(name)
         model, varied, window, program = _prepared(folder, name)
-        ours, width = partial(ct.diagram, model, {varied: window}, search=False, **job.options), window[1] - window[0]
+        ours = partial(ct.diagram, model, {varied: window}, search=False, **job.options)
         reference = reference_points(program, name)
-        row: dict[str, Any] = {"our_error": worst_error([(p.kind, p.parameters[varied]) for p in ours().points()], reference, width)}
-        if program is None:
-            row |= interleaved(9, ours=ours)
-            print(f"{name:16} ours {milliseconds(row['ours'])}, error {row['our_error']:.0e}")
-        else:
-            saved = run_auto(program, name, job.tuning)
-            row |= {"auto_error": worst_error(auto_points(program, name, saved), reference, width), "auto_constants": job.tuning._asdict()}
-            idle = partial(program.run, "idle", IPS=1, ICP=[1], DS=1e-3, NMX=1)
-            row |= interleaved(9, ours=ours, auto=partial(run_auto, program, name, job.tuning), auto_start=idle)
-            row["auto_solving"] = row["auto"]["median"] - len(saved) * row["auto_start"]["median"]
-            row |= {"auto_compile": program.compile_seconds, "ratio": row["auto_solving"] / row["ours"]["median"]}
-            print(
-                f"{name:16} ours {milliseconds(row['ours'])}, error {row['our_error']:.0e}; AUTO {milliseconds(row['auto'])}, "
-                f"of which solving {1e3 * row['auto_solving']:.3g} ms, error {row['auto_error']:.0e}; ratio {row['ratio']:.1f}; "
-                f"AUTO compiles in {program.compile_seconds:.2f} s and starts in {1e3 * row['auto_start']['median']:.1f} ms"
-            )
-        results[name] = row
+        row = _compare(program, name, ours, reference, window[1] - window[0]) if program else interleaved(9, ours=ours)
+        results[name] = {**row, "our_error": _our_error(ours(), reference)}
+        print(f"  {'ours':14} {milliseconds(row['ours'])}, error {results[name]['our_error']:.0e}")
     return results

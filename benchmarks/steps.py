@@ -22,7 +22,11 @@ from . import auto
 from .timing import case, interleaved, milliseconds
 
 # For each model: where the equilibria start, AUTO's step along them and along the cycles, and the stretch followed.
-STRETCHES = {"fear": (0.5, -0.05, 0.01, (0.15, 0.5)), "lorenz": (0.0, 1.0, 0.5, (15.0, 30.0)), "brusselator_1d": (0.3, 0.05, 0.1, (0.3, 1.2))}
+STRETCHES = {
+    "fear": (0.5, -0.05, 0.01, (0.15, 0.5)),
+    "lorenz": (0.0, 1.0, 0.5, (15.0, 30.0)),
+    "brusselator_1d": (0.3, 0.05, 0.1, (0.3, 1.2)),
+}
 
 
 class FixedMesh(CycleProblem):
@@ -36,7 +40,9 @@ class FixedMesh(CycleProblem):
     def step_cost(self, sample: Orbit) -> float:
         return 1.0
 
-    def adapted(self, solved: Solved, guides: np.ndarray | None = None, accuracy: float = STEP_ACCURACY) -> Solved | None:
+    def adapted(
+        self, solved: Solved, guides: np.ndarray | None = None, accuracy: float = STEP_ACCURACY
+    ) -> Solved | None:
         self.solves += 1
         if self.solves % 3 and solved.intervals == self.intervals:
             return solved
@@ -88,12 +94,28 @@ def against_auto(folder: Path) -> dict[str, Any]:
         contenders = {"ours": cycle_steps(inside, axis, 50, 4)}
         if auto.objects():
             program = auto.Auto(folder / f"step-{name}", model, axis.name)
-            program.run("e", IPS=1, ICP=[1], DS=equilibrium_step / 5, DSMAX=abs(equilibrium_step), UZSTOP={1: reference["range"]}, MXBF=5)
-            constants = {"IPS": 2, "IRS": "HB1", "ICP": [1, 11], "THL": {11: 0.0}, "NTST": 50, "NCOL": 4, "UZSTOP": {1: list(stretch)}}
+            program.run(
+                "e",
+                IPS=1,
+                ICP=[1],
+                DS=equilibrium_step / 5,
+                DSMAX=abs(equilibrium_step),
+                UZSTOP={1: reference["range"]},
+                MXBF=5,
+            )
+            constants = {
+                "IPS": 2,
+                "IRS": "HB1",
+                "ICP": [1, 11],
+                "THL": {11: 0.0},
+                "NTST": 50,
+                "NCOL": 4,
+                "UZSTOP": {1: list(stretch)},
+            }
             contenders["auto"] = partial(program.run, "c", "e", DS=step / 5, DSMAX=step, **constants)
             contenders["auto"]()
             contenders["matched"] = cycle_steps(inside, axis, 50, 4, steps=program.outcome("c").steps)
-            contenders["idle"] = partial(program.run, "idle", IPS=1, ICP=[1], DS=1e-3, NMX=1)
+            contenders["idle"] = program.idle
         times, steps = interleaved(3 if len(model.states) > 10 else 15, **contenders), contenders["ours"]()
         row: dict[str, Any] = {"ours": per_step(times["ours"], steps), "our_steps": steps}
         line = f"{name:16} ours {milliseconds(row['ours'])} over {steps} steps"
@@ -101,7 +123,10 @@ def against_auto(folder: Path) -> dict[str, Any]:
             row["auto_steps"] = program.outcome("c").steps
             row["auto"] = per_step(times["auto"], row["auto_steps"], times["idle"]["median"])
             row |= {"long_steps": row["ours"], "long_steps_ratio": row["auto"]["median"] / row["ours"]["median"]}
-            row |= {"ours": per_step(times["matched"], contenders["matched"]()), "matched_steps": contenders["matched"]()}
+            row |= {
+                "ours": per_step(times["matched"], contenders["matched"]()),
+                "matched_steps": contenders["matched"](),
+            }
             row["ratio"] = row["auto"]["median"] / row["ours"]["median"]
             line += f" (ratio {row['long_steps_ratio']:.1f}), {milliseconds(row['ours'])} over {row['matched_steps']}"
             line += f"; AUTO {milliseconds(row['auto'])} over {row['auto_steps']}; ratio {row['ratio']:.1f}"
@@ -132,11 +157,14 @@ def growth(_: Path) -> dict[str, Any]:
     model, axis = case("lorenz")[0].with_initial(x=8, y=8, z=25).with_parameters(rho=25), Axis("rho", 15, 30)
     meshes = {str(count): cycle_steps(model, axis, count, 6) for count in (50, 500, 5000)}
     times = interleaved(5, **meshes)
-    by_mesh = {count: {"seconds": times[count]["median"] / follow(), "bytes": _peak_bytes(follow)} for count, follow in meshes.items()}
+    by_mesh = {
+        count: {"seconds": times[count]["median"] / follow(), "bytes": _peak_bytes(follow)}
+        for count, follow in meshes.items()
+    }
     for count, row in by_mesh.items():
         print(f"{count:>5} intervals: {1e3 * row['seconds']:.3g} ms a step, {row['bytes'] / 1e6:.3g} MB")
     by_states = {}
-    for states in 2 ** np.arange(1, 8):
+    for states in (2, 4, 8, 16, 32, 64, 128):
         follow = cycle_steps(reaction_diffusion(states), Axis("b", 1.5, 2.6), 16, 6, most=10)
         by_states[str(states)] = interleaved(3, ours=follow)["ours"]["median"] / follow()
         print(f"{states:5} states: {1e3 * by_states[str(states)]:.3g} ms a step")

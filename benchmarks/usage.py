@@ -16,7 +16,7 @@ import continuation as ct
 from .timing import CASES, case, interleaved, spread
 
 FEAR = ["fear", "--vary", "kappa=0.01:0.5"]
-MAPS = {
+MAPS: dict[str, Any] = {
     "theta-beta": ("cooperation", {}, {"theta": (0, 0.04), "beta": (0.05, 0.4)}),
     "theta-m": ("cooperation", {"beta": 0.18}, {"theta": (0, 0.04), "m": (0, 0.95)}),
     "alpha-beta": ("competition", {"m": 0.1}, {"alpha": (0, 0.2), "beta": (0.05, 0.4)}),
@@ -35,7 +35,10 @@ def command(*words: Any, cache: Path | None = None) -> dict[str, float]:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise RuntimeError(f"exit {process.returncode} from {words}")
-    return {"seconds": time.perf_counter() - start, "megabytes": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)}
+    return {
+        "seconds": time.perf_counter() - start,
+        "megabytes": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
+    }
 
 
 def startup(folder: Path) -> dict[str, Any]:
@@ -45,7 +48,10 @@ def startup(folder: Path) -> dict[str, Any]:
     new, again = (run(CASES / "pp2.toml", "--vary", "q=0.1:1")["seconds"] for _ in range(2))
     results: dict[str, Any] = {"first": first, "later": spread([r["seconds"] for r in later]), "new_model": new - again}
     print(f"first run {first['seconds']:.1f} s and {first['megabytes']:.0f} MB; a new model adds {new - again:.2f} s")
-    print("later runs {:.2f} s ({:.2f} to {:.2f})".format(*results["later"].values()), f"and {later[0]['megabytes']:.0f} MB")
+    print(
+        "later runs {:.2f} s ({:.2f} to {:.2f})".format(*results["later"].values()),
+        f"and {later[0]['megabytes']:.0f} MB",
+    )
     return results
 
 
@@ -53,14 +59,21 @@ def cases(_: Path) -> dict[str, float]:
     seconds = {}
     for name in sorted(path.stem for path in CASES.glob("*.json")):
         model, reference = case(name)
-        seconds[name] = interleaved(1, ours=partial(ct.diagram, model, {reference["vary"]: reference["range"]}))["ours"]["median"]
-    slowest = ", ".join(f"{name} {seconds[name]:.2f} s" for name in sorted(seconds, key=lambda name: -seconds[name])[:4])
+        seconds[name] = interleaved(1, ours=partial(ct.diagram, model, {reference["vary"]: reference["range"]}))[
+            "ours"
+        ]["median"]
+    slowest = ", ".join(
+        f"{name} {seconds[name]:.2f} s" for name in sorted(seconds, key=lambda name: -seconds[name])[:4]
+    )
     print(f"median {statistics.median(seconds.values()):.2f} s; slowest: {slowest}")
     return seconds
 
 
 def maps(_: Path) -> dict[str, Any]:
-    work = {key: partial(ct.regions, ct.load_model(name).with_parameters(**values), vary) for key, (name, values, vary) in MAPS.items()}
+    work = {
+        key: partial(ct.regions, ct.load_model(name).with_parameters(**values), vary)
+        for key, (name, values, vary) in MAPS.items()
+    }
     times = interleaved(1, **work)
     print(", ".join(f"{key} {row['median']:.2f} s" for key, row in times.items()))
     return times
@@ -82,10 +95,21 @@ def sweeps(folder: Path) -> dict[str, Any]:
         found[workers] = ct.sweep(model, {"kappa": (0.01, 0.5)}, table, workers=workers, search=False).tables()
         seconds[workers] += (time.perf_counter() - start) / 2
     memory = {
-        str(rows): command("sweep", *FEAR, "--no-search", "--over", _table(folder, rows), "-o", folder / f"{rows}.h5")["megabytes"]
+        str(rows): command("sweep", *FEAR, "--no-search", "--over", _table(folder, rows), "-o", folder / f"{rows}.h5")[
+            "megabytes"
+        ]
         for rows in (1000, 10000)
     }
-    results = {"serial": seconds[1], "two": seconds[2], "speedup": seconds[1] / seconds[2], "identical": found[1] == found[2]}
-    print("1,000 rows: {serial:.1f} s on one core, {two:.1f} s on two, ratio {speedup:.2f}; identical: {identical}".format(**results))
+    results = {
+        "serial": seconds[1],
+        "two": seconds[2],
+        "speedup": seconds[1] / seconds[2],
+        "identical": found[1] == found[2],
+    }
+    print(
+        "1,000 rows: {serial:.1f} s on one core, {two:.1f} s on two, ratio {speedup:.2f}; same: {identical}".format(
+            **results
+        )
+    )
     print(f"peak memory {memory['1000']:.0f} MB for 1,000 rows and {memory['10000']:.0f} MB for 10,000")
     return {**results, "megabytes": memory}

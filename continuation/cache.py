@@ -64,15 +64,20 @@ class _QuickCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+def _use_cache_class(kind: type) -> None:
+    for module in (dispatcher, ccallback):
+        vars(module)["FunctionCache"] = kind
+
+
 @contextmanager
 def numba_cache(name: str) -> Iterator[None]:
     """Send the functions decorated inside the block to our cache, leaving the user's own Numba settings alone."""
     with _settings_lock:
         previous = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(cache_folder() / name)
-        dispatcher.FunctionCache = ccallback.FunctionCache = _QuickCache if FAMILIAR_NUMBA else FunctionCache
+        _use_cache_class(_QuickCache if FAMILIAR_NUMBA else FunctionCache)
         try:
             yield
         finally:
             numba.config.CACHE_DIR = previous
-            dispatcher.FunctionCache = ccallback.FunctionCache = FunctionCache
+            _use_cache_class(FunctionCache)

@@ -1,9 +1,9 @@
 """Al-Mohanna and Xia (2023): fear, refuge and group defence. Figures 2 to 9."""
 
 import numpy as np
+from continuation.models.panels import panels, share_legend
 
 import continuation as ct
-from continuation.models.panels import panels, share_legend
 
 MODEL = ct.load_model("fear")
 WINDOW = {"z": (0.0, 1.0), "s": (0.0, 0.45)}
@@ -15,17 +15,23 @@ def functional_response(report: ct.Report) -> None:
     model, z = MODEL.with_parameters(gamma=0.5, sigma=0.3, mu=0.6, alpha=0.5), np.linspace(0, 10**0.5, 200) ** 2
     for ax, name in zip(axes, ("alpha", "mu")):
         for value, dashes in zip((0.2, 0.4, 0.6, 0.8), ("-", "--", "-.", ":")):
-            ax.plot(z, model.evaluate("phi", z=z, **{name: value}), dashes, color="#0072B2", label=rf"$\{name} = {value}$")
+            ax.plot(
+                z, model.evaluate("phi", z=z, **{name: value}), dashes, color="#0072B2", label=rf"$\{name} = {value}$"
+            )
         ax.set(xlabel="$z$", ylabel=r"$\phi(z)$", xlim=(0, 10), ylim=0)
         ax.legend(frameon=False)
-    report.figure("Figure 2", figure, "The functional response, with γ = 0.5 and σ = 0.3. The four values and the range are ours.")
+    report.figure(
+        "Figure 2", figure, "The functional response, with γ = 0.5 and σ = 0.3. The four values and the range are ours."
+    )
 
 
 def boundary_equilibria(report: ct.Report) -> None:
     figure, axes = panels(r"$\rho < \zeta$", r"$\rho > \zeta$")
     for ax, preset in zip(axes, ("example1a", "example1b")):
         ct.portrait(MODEL.with_preset(preset), WINDOW, [{"z": 0.9, "s": 0.1}, {"z": 0.15, "s": 0.02}]).plot(ax)
-    report.figure("Figure 3", share_legend(figure), f"Example 1: the origin attracts everything only if ρ < ζ. {CHOSEN}")
+    report.figure(
+        "Figure 3", share_legend(figure), f"Example 1: the origin attracts everything only if ρ < ζ. {CHOSEN}"
+    )
 
     figure, axes = panels("Example 2", "Example 3")
     printed = {"2": ("1.8496", "0.1079", "0.3238", "stable node"), "3": ("1.9610", "0.3343", "0.3060", "saddle")}
@@ -44,16 +50,25 @@ def boundary_equilibria(report: ct.Report) -> None:
 
 def coexistence(report: ct.Report) -> None:
     ax = ct.portrait(MODEL, WINDOW, []).plot()
-    report.figure("Figure 5", ax.figure, "The nullclines cross once. The paper gives no values; these are Example 5 with κ = 0.5.")
+    report.figure(
+        "Figure 5", ax.figure, "The nullclines cross once. The paper gives no values; these are Example 5 with κ = 0.5."
+    )
     figure, axes = panels(r"$\kappa = 0.01$", r"$\kappa = 0.99$")
     for ax, kappa in zip(axes, (0.01, 0.99)):
         ct.portrait(MODEL.with_preset("example4").with_parameters(kappa=kappa), WINDOW, [{"z": 0.4, "s": 0.1}]).plot(ax)
     report.figure("Figure 6", share_legend(figure), f"Example 4: E2 is stable whatever the fear. {CHOSEN}")
     for number, printed in (("4", "-0.0207"), ("5", "0.0362")):
-        report.compare(f"Example {number}: Theorem 7's criterion", printed, MODEL.with_preset(f"example{number}").evaluate("criterion"))
+        report.compare(
+            f"Example {number}: Theorem 7's criterion",
+            printed,
+            MODEL.with_preset(f"example{number}").evaluate("criterion"),
+        )
 
     start = {"z": 0.3, "s": 0.25}
-    for name, kappa, caption in (("Figure 7", 0.125, "the prey dies out in finite time"), ("Figure 8", 0.4226, "E2 is stable")):
+    for name, kappa, caption in (
+        ("Figure 7", 0.125, "the prey dies out in finite time"),
+        ("Figure 8", 0.4226, "E2 is stable"),
+    ):
         figure, (plane, series) = panels("portrait", "from (0.3, 0.25)")
         model = MODEL.with_parameters(kappa=kappa)
         ct.portrait(model, WINDOW, [start]).plot(plane)
@@ -78,10 +93,17 @@ def hopf_point(report: ct.Report, diagram: ct.Diagram) -> None:
     share_of_z = 1 / (1 + (jacobian[1, 0] / hopf.omega) ** 2)
     why = "The sign holds. The size of the cycles, in the next row, supports the computed value."
     report.compare("a(κ_H), equation 25", "-0.134214", hopf.l1 * hopf.omega / (4 * share_of_z), why)
-    focus, cycle = (point for point in diagram.points("UZ") if point.parameters["kappa"] == 0.295 and (point.state or {"s": 1})["s"])
+    focus, cycle = (
+        point for point in diagram.points("UZ") if point.parameters["kappa"] == 0.295 and (point.state or {"s": 1})["s"]
+    )
     assert focus.eigenvalues is not None and cycle.cycle
     radius = (cycle.cycle.max["z"] - cycle.cycle.min["z"]) / 2
-    report.compare("a, from the cycle at κ = 0.295", None, -focus.eigenvalues[0].real / radius**2, "Growth rate over amplitude squared.")
+    report.compare(
+        "a, from the cycle at κ = 0.295",
+        None,
+        -focus.eigenvalues[0].real / radius**2,
+        "Growth rate over amplitude squared.",
+    )
 
 
 def cycles(report: ct.Report) -> None:
@@ -101,9 +123,15 @@ def cycles(report: ct.Report) -> None:
         report.compare(f"κ_het at μ = {mu}", None, other.parameters["kappa"])
 
     plain = ct.diagram(MODEL, {"kappa": (0.01, 0.5)})
-    report.figure("Figure 9a", plain.plot().figure, "Stable cycles are born at κ_H and end in a heteroclinic loop. The range is ours.")
+    report.figure(
+        "Figure 9a",
+        plain.plot().figure,
+        "Stable cycles are born at κ_H and end in a heteroclinic loop. The range is ours.",
+    )
     report.figure("Figure 9b", plain.plot(y=("z", "s")).figure, "The same cycles, with both states.")
-    figure, axes = panels(r"$\kappa = 0.28$, from inside", r"$\kappa = 0.28$, from outside", r"$\kappa = 0.28$", r"$\kappa_{het}$")
+    figure, axes = panels(
+        r"$\kappa = 0.28$, from inside", r"$\kappa = 0.28$, from outside", r"$\kappa = 0.28$", r"$\kappa_{het}$"
+    )
     for letter, ax in zip("cdef", axes):
         ax.set_title(f"({letter}){ax.get_title('left')[3:]}", loc="left", fontsize=10)
     model = MODEL.with_parameters(kappa=0.28)

@@ -2,9 +2,9 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+from continuation.models.panels import panels, share_legend
 
 import continuation as ct
-from continuation.models.panels import panels, share_legend
 
 MODEL = ct.load_model("holling3")
 # The same model in the paper's units of prey and predators. Time stays that of its system 1.2.
@@ -41,7 +41,11 @@ def thresholds(report: ct.Report) -> None:
 
     stability = ct.regions(MODEL, {"m": (0, 0.95), "n": (0, 0.05)})
     report.store("regions", stability)
-    report.figure("Figure 2", stability.plot().figure, "The Hopf curve is n1(m), and the branch points are at m1. The window is ours.")
+    report.figure(
+        "Figure 2",
+        stability.plot().figure,
+        "The Hopf curve is n1(m), and the branch points are at m1. The window is ours.",
+    )
 
     m, n = np.linspace(0, MODEL.evaluate("m1"), 300), np.linspace(0, 2, 300)
     slope = np.gradient(MODEL.evaluate("y_star", m=m[None], n=n[:, None]), m, axis=1)
@@ -76,7 +80,11 @@ def example(report: ct.Report, number: int) -> None:
     for cycle in portrait.cycles:
         report.compare(f"Figure {number}: period", None, cycle.period, "In the time of system 1.2.")
     values = f"m = {model.parameters['m']:g}, n = {model.parameters['n']:g}"
-    report.figure(f"Figure {number}", share_legend(figure), f"{values}. The window, start and duration are ours; time is that of system 1.2.")
+    report.figure(
+        f"Figure {number}",
+        share_legend(figure),
+        f"{values}. The window, start and duration are ours; time is that of system 1.2.",
+    )
 
 
 def reproduce(report: ct.Report) -> None:

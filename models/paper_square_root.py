@@ -1,7 +1,8 @@
 """Chen and Wang (2018): herd behaviour with a prey refuge. Figures 1 and 2."""
 
-import continuation as ct
 from continuation.models.panels import panels, share_legend
+
+import continuation as ct
 
 MODEL = ct.load_model("square-root")
 WINDOW = {"x": (0.0, 70.0), "y": (0.0, 60.0)}
@@ -24,10 +25,16 @@ def thresholds(report: ct.Report) -> None:
     report.compare("A, transcritical", "0.7106", invasion.parameters["m"])
     report.compare("B, Hopf", "0.3249", hopf.parameters["m"])
     report.compare("m*, most predators", "0.4213", MODEL.evaluate("m_star"))
-    why = "Corollary 2.9 takes the origin for an ordinary saddle. The cycle ends in a heteroclinic loop, and below it all dies out."
+    why = "Corollary 2.9 takes the origin for an ordinary saddle. The cycle ends in a heteroclinic loop."
     report.compare("Least m with a cycle", "0.0000", loop.parameters["m"], why)
-    report.compare("Period at m = 0.315", None, ct.cycle(MODEL.with_preset("figure1a")).period, "In the time of system 1.2.")
-    report.figure("Diagram", diagram.plot(y="y").figure, "Not in the paper: the whole diagram, with the loop that it does not have.")
+    report.compare(
+        "Period at m = 0.315", None, ct.cycle(MODEL.with_preset("figure1a")).period, "In the time of system 1.2."
+    )
+    report.figure(
+        "Diagram",
+        diagram.plot(y="y").figure,
+        "Not in the paper: the whole diagram, with the loop that it does not have.",
+    )
 
 
 def portraits(report: ct.Report) -> None:
@@ -39,12 +46,21 @@ def portraits(report: ct.Report) -> None:
             portrait.plot(ax)
             inner = max(portrait.equilibria, key=lambda equilibrium: equilibrium.state["y"])
             for state, printed in zip("xy", PRINTED.get(name, ())):
-                report.compare(f"Figure {name}: {state}*", printed, inner.state[state], "Only the last printed digit is off; the paper's own formula gives the computed value.")
+                report.compare(
+                    f"Figure {name}: {state}*",
+                    printed,
+                    inner.state[state],
+                    "Only the last printed digit is off; the paper's own formula gives the computed value.",
+                )
             if name == "1b":
-                why = "Theorem 2.5 takes the origin for an ordinary saddle. From above its separatrix the prey dies out."
+                why = (
+                    "Theorem 2.5 takes the origin for an ordinary saddle. From above its separatrix the prey dies out."
+                )
                 report.compare("Figure 1b: stability of E*", "global", "local" if portrait.basin else "global", why)
         caption = "Orbits from below the separatrix" if number == "1" else "Orbits from both sides of the separatrix"
-        report.figure(f"Figure {number}", share_legend(figure), f"{caption}. The window and the starting points are ours.")
+        report.figure(
+            f"Figure {number}", share_legend(figure), f"{caption}. The window and the starting points are ours."
+        )
 
 
 def reproduce(report: ct.Report) -> None:

@@ -25,7 +25,9 @@ def test_one_parameter(name):
     assert_finds(result.points(), reference["points"], [varied])
     for wanted in cycles:
         here = [p for p in result.points("UZ") if p.cycle and p.parameters[varied] == wanted[varied]]
-        assert any(abs(p.period - wanted["period"]) <= wanted["period_tol"] and p.stable == wanted["stable"] for p in here)
+        assert any(
+            abs(p.period - wanted["period"]) <= wanted["period_tol"] and p.stable == wanted["stable"] for p in here
+        )
     for wanted in equilibria:
         here = [p for p in result.points("UZ") if p.state and p.parameters[varied] == wanted[varied]]
         assert (len(here), sum(p.stable for p in here)) == (wanted["count"], wanted["stable"])

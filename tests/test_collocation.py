@@ -41,7 +41,9 @@ def test_multipliers_of_very_different_size(rates):
     """Triangular coupling leaves the multipliers exp(2 pi rate), however large or stiff."""
     base = radial("p - R", p=0.5)
     extra = {"u": f"{rates[0]}*u + x + 3*v", "v": f"{rates[1]}*(v - x*y)"}
-    model = ct.Model({**base.equations, **extra}, base.parameters, definitions=base.definitions, initial=dict.fromkeys("xyuv", 0))
+    model = ct.Model(
+        {**base.equations, **extra}, base.parameters, definitions=base.definitions, initial=dict.fromkeys("xyuv", 0)
+    )
     (point,) = cycle_marks(ct.diagram(model, {"p": (-0.1, 0.6)}, marks=[0.5], search=False))
     exact = np.exp(2 * np.pi * np.sort([-1.0, *rates])[::-1])
     assert np.abs(point.multipliers[1:]) == pytest.approx(exact, rel=1e-5, abs=1e-9)

@@ -108,7 +108,9 @@ def test_cycle_returns_to_its_second_hopf_point():
 def test_food_chain_against_simulation():
     equations = {"x": "x*(1 - x) - f*y", "y": "f*y - g*z - 0.4*y", "z": "g*z - 0.01*z"}
     definitions, domain = {"f": "5*x/(1 + b*x)", "g": "0.1*y/(1 + 2*y)"}, dict.fromkeys("xyz", POSITIVE)
-    model = ct.Model(equations, {"b": 2}, definitions=definitions, initial={"x": 0.8, "y": 0.15, "z": 10}, domain=domain)
+    model = ct.Model(
+        equations, {"b": 2}, definitions=definitions, initial={"x": 0.8, "y": 0.15, "z": 10}, domain=domain
+    )
     result = ct.diagram(model, {"b": (2, 2.33)}, marks=[2.2, 2.32])
     stable = [point for point in cycle_marks(result) if point.stable]
     assert len(result.points("PD")) == 1 and len(stable) == 2
@@ -121,7 +123,8 @@ def test_multipliers_against_the_variational_equation():
     point = max(cycle_marks(ct.diagram(model, {"a": (0.05, 0.36)}, marks=[0.35], search=False)), key=lambda p: p.period)
     flow, start = model.with_parameters(a=0.35), point.cycle(0.0)
     columns = [
-        (scipy_flow(flow, start + step, point.period).y[:, -1] - scipy_flow(flow, start - step, point.period).y[:, -1]) / 2e-5
+        (scipy_flow(flow, start + step, point.period).y[:, -1] - scipy_flow(flow, start - step, point.period).y[:, -1])
+        / 2e-5
         for step in 1e-5 * np.eye(3)
     ]
     assert np.sort(point.multipliers.real) == pytest.approx(np.sort(np.linalg.eigvals(columns).real), abs=1e-5)
@@ -136,7 +139,12 @@ def test_pitchfork_of_cycles_from_the_side_is_no_fold():
 
 @pytest.mark.parametrize(
     ("limit", "option"),
-    [({"max_steps": 5}, "--max-steps"), ({"max_period": 10}, "--max-period"), ({"max_doublings": 1}, "--max-doublings"), ({"max_branches": 2}, "--max-branches")],
+    [
+        ({"max_steps": 5}, "--max-steps"),
+        ({"max_period": 10}, "--max-period"),
+        ({"max_doublings": 1}, "--max-doublings"),
+        ({"max_branches": 2}, "--max-branches"),
+    ],
 )
 def test_limits_name_their_option(limit, option):
     result = ct.diagram(case("roessler")[0], {"a": (0.05, 0.39)}, search=False, **limit)

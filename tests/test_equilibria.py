@@ -121,7 +121,9 @@ def test_nothing_found_is_a_failure():
 
 def test_two_conservation_laws():
     equations = {"S": "k*P - 10*S*E + 5*C", "E": "-10*S*E + 7*C", "C": "10*S*E - 7*C", "P": "2*C - k*P"}
-    model = ct.Model(equations, {"k": 1}, initial={"S": 3, "E": 0.5, "C": 0, "P": 0}, domain=dict.fromkeys("SECP", POSITIVE))
+    model = ct.Model(
+        equations, {"k": 1}, initial={"S": 3, "E": 0.5, "C": 0, "P": 0}, domain=dict.fromkeys("SECP", POSITIVE)
+    )
     (branch,) = ct.diagram(model, {"k": (0.01, 10)}).branches
     assert branch["E"] + branch["C"] == pytest.approx(0.5)
     assert branch["S"] + branch["C"] + branch["P"] == pytest.approx(3)

@@ -29,7 +29,7 @@ def test_arithmetic(text, expected):
 
 
 def test_greek_letters_and_their_names_are_one():
-    assert value("κ*x + mu", kappa=3, **{"\u00b5": 1}) == 7
+    assert value("κ*x + mu", kappa=3, µ=1) == 7
     assert value("κ - kappa", kappa=3, κ=10) == 7
 
 
@@ -59,29 +59,53 @@ def test_a_long_sum_is_not_deep():
 
 FUNCTIONS = {
     "exp(p*x)*sin(x) - cos(x)/tan(x)": lambda x, p: mpmath.exp(p * x) * mpmath.sin(x) - mpmath.cos(x) / mpmath.tan(x),
-    "x^p + p^x + sqrt(x)*log(x) + log10(x) + log2(x)": lambda x, p: x**p + p**x + mpmath.sqrt(x) * mpmath.log(x) + mpmath.log10(x) + mpmath.log(x, 2),
-    "asin(p*x)*acos(x) + atan(x) + atan2(x, p)": lambda x, p: mpmath.asin(p * x) * mpmath.acos(x) + mpmath.atan(x) + mpmath.atan2(x, p),
-    "sinh(x)*cosh(p*x) + tanh(x) + erf(x)": lambda x, p: mpmath.sinh(x) * mpmath.cosh(p * x) + mpmath.tanh(x) + mpmath.erf(x),
-    "asinh(x) + acosh(2 + p*x) + atanh(x) + abs(x - 1)^3": lambda x, p: mpmath.asinh(x) + mpmath.acosh(2 + p * x) + mpmath.atanh(x) + (1 - x) ** 3,
+    "x^p + p^x + sqrt(x)*log(x) + log10(x) + log2(x)": lambda x, p: (
+        x**p + p**x + mpmath.sqrt(x) * mpmath.log(x) + mpmath.log10(x) + mpmath.log(x, 2)
+    ),
+    "asin(p*x)*acos(x) + atan(x) + atan2(x, p)": lambda x, p: (
+        mpmath.asin(p * x) * mpmath.acos(x) + mpmath.atan(x) + mpmath.atan2(x, p)
+    ),
+    "sinh(x)*cosh(p*x) + tanh(x) + erf(x)": lambda x, p: (
+        mpmath.sinh(x) * mpmath.cosh(p * x) + mpmath.tanh(x) + mpmath.erf(x)
+    ),
+    "asinh(x) + acosh(2 + p*x) + atanh(x) + abs(x - 1)^3": lambda x, p: (
+        mpmath.asinh(x) + mpmath.acosh(2 + p * x) + mpmath.atanh(x) + (1 - x) ** 3
+    ),
 }
 REMOVABLE = {
     "0.1*(x - 0.4)/(1 - exp(-(x - 0.4)/p))": lambda x, p: 0.1 * (x - 0.4) / (1 - mpmath.exp(-(x - 0.4) / p)),
     "p*(0.4 - x)*x/(exp((0.4 - x)*3) - 1)": lambda x, p: p * (0.4 - x) * x / (mpmath.exp((0.4 - x) * 3) - 1),
     "sin(p*(x - 0.4))/(x - 0.4)": lambda x, p: mpmath.sin(p * (x - 0.4)) / (x - 0.4),
-    "(x - 0.4)/tanh(x - 0.4) + p*log(1 + (x - 0.4))/(x - 0.4)": lambda x, p: (x - 0.4) / mpmath.tanh(x - 0.4) + p * mpmath.log(1 + (x - 0.4)) / (x - 0.4),
+    "(x - 0.4)/tanh(x - 0.4) + p*log(1 + (x - 0.4))/(x - 0.4)": lambda x, p: (
+        (x - 0.4) / mpmath.tanh(x - 0.4) + p * mpmath.log(1 + (x - 0.4)) / (x - 0.4)
+    ),
 }
 
 
-@pytest.mark.parametrize(("text", "x"), [(text, 0.4) for text in FUNCTIONS] + [(text, x) for text in REMOVABLE for x in (0.4, 0.4 + 1e-9, 0.43, 2.9)])
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [(text, 0.4) for text in FUNCTIONS] + [(text, x) for text in REMOVABLE for x in (0.4, 0.4 + 1e-9, 0.43, 2.9)],
+)
 def test_derivatives_to_third_order(text, x):
     function, axis = (FUNCTIONS | REMOVABLE)[text], Axis("p", 0.5, 0.9)
-    system, point, one = System(ct.Model({"x": text}, {"p": 0.7}, initial={"x": 0.5}), [axis]), np.array([x]), np.ones(1)
+    system, point, one = (
+        System(ct.Model({"x": text}, {"p": 0.7}, initial={"x": 0.5}), [axis]),
+        np.array([x]),
+        np.ones(1),
+    )
     f, jacobian, sensitivity = linearisation(system.field(system.parameters, [axis]), point[None])
-    second, third = (form(x=point, p=system.parameters, u=one, v=one, w=one) for form in system.equations.higher_derivatives)
+    second, third = (
+        form(x=point, p=system.parameters, u=one, v=one, w=one) for form in system.equations.higher_derivatives
+    )
     with mpmath.workdps(120):
         at = mpmath.mpf(x) + mpmath.mpf("1e-25"), mpmath.mpf(0.7)
-        exact = [float(mpmath.diff(function, at, order, h=mpmath.mpf("1e-30"))) for order in ((0, 0), (1, 0), (2, 0), (3, 0), (0, 1))]
-    assert [part.item() for part in (f, jacobian, second, third, sensitivity)] == pytest.approx(exact, rel=1e-11, abs=1e-12)
+        exact = [
+            float(mpmath.diff(function, at, order, h=mpmath.mpf("1e-30")))
+            for order in ((0, 0), (1, 0), (2, 0), (3, 0), (0, 1))
+        ]
+    assert [part.item() for part in (f, jacobian, second, third, sensitivity)] == pytest.approx(
+        exact, rel=1e-11, abs=1e-12
+    )
 
 
 def test_logarithmic_equations_survive_underflow():

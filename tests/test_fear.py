@@ -81,7 +81,9 @@ def test_heteroclinic_end_for_any_exponent(alpha):
     result = ct.diagram(model, vary={"kappa": (0, 60)})
     (loop,) = result.points("HET")
     found = loop.parameters["kappa"]
-    truth = brentq(lambda kappa: splitting({**model.parameters, "kappa": kappa}), 0.999 * found, 1.001 * found, xtol=1e-13)
+    truth = brentq(
+        lambda kappa: splitting({**model.parameters, "kappa": kappa}), 0.999 * found, 1.001 * found, xtol=1e-13
+    )
     assert abs(found - truth) <= loop.error + 1e-9 * found
     assert loop.error < 1e-6
     assert result.complete and not result.points("LPC")

@@ -8,7 +8,28 @@ from support import case
 
 import continuation as ct
 
-AWKWARD_NAMES = ["lambda", "I", "κ", "exp", "np", "k", "f", "period", "norm", "__import__", "pi", "v0", "t", "E", "N", "if", "x_1", "S", "count", "d"]
+AWKWARD_NAMES = [
+    "lambda",
+    "I",
+    "κ",
+    "exp",
+    "np",
+    "k",
+    "f",
+    "period",
+    "norm",
+    "__import__",
+    "pi",
+    "v0",
+    "t",
+    "E",
+    "N",
+    "if",
+    "x_1",
+    "S",
+    "count",
+    "d",
+]
 
 
 def disguised(model, varied, rng):

@@ -54,6 +54,7 @@ def test_however_it_was_saved(write, encode):
         "mu;alpha\n0,25;-1,5\n0,125;2,0E-03\n",
         "My runs, December\n\nmu\talpha\t\n0.25\t-1.5\t\n\t\t\n0.125\t0.002\t\n\n",
         'sep=,\n"mu", "alpha"\n"0,25","-1,5"\n"0,125","0,002"',
+        "# MU,Alpha,Remarks\n0.25,-1.5,first try\n# a comment\n0.125,0.002,\n",
         ",mu,alpha\n0,0.25,-1.5\n1,0.125,0.002\n",
     ],
 )
@@ -69,6 +70,7 @@ def test_tables_from_spreadsheets(write, text):
         ("mu,rho\n0,5,1,2\n", "line 2 has more cells"),
         ("mu,rho\n0.5,\n", "line 2, column rho: the cell is empty"),
         ("mu,rho\n0.5,nan\n", "not a finite number"),
+        ("mu,rho\n#DIV/0!,1\n0.5,1\n", "line 2, column mu"),
         ("muu\n0.5\n", "did you mean 'mu'"),
         ("mu,mu\n1,2\n", "two columns"),
         ("mu\n", "no rows"),
@@ -153,8 +155,10 @@ def test_range_comes_from_the_file(write):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("y'=f\nf=sin(t)", "line 3: explicit time"), ("y'=delay(x,1)", "line 2: a delay"), ("y'=ran(1)", "line 2: noise"),
-        ("wiener w\ny'=w", "line 2: noise"), ("global 1 x-1 {x=0}", "line 2: a reset"), ("y(t+1)=y", "line 2: a discrete map"),
+        ("y'=f\nf=sin(t)", "line 3: explicit time"), ("y'=delay(x,1)", "line 2: a delay"),
+        ("y'=ran(1)", "line 2: noise"),
+        ("wiener w\ny'=w", "line 2: noise"), ("global 1 x-1 {x=0}", "line 2: a reset"),
+        ("y(t+1)=y", "line 2: a discrete map"),
         ("table w w.tab", "line 2: a table"), ("y'=2x", r"line 2, column 5: missing operator; write 2\*x"),
         ("par a=0,5", "decimals with a point"), ("x'=1", "declared already"), ("f(u)=f(u)\ny'=f(1)", "calls itself"),
     ],
@@ -182,10 +186,28 @@ def test_limits(write, text):
         ode(write, text)
 
 
-PIECES = [*"()[]{}^*/+-=,.'\"#%!@\\<>&|\n x0", "..", "1e400", "if(", "sum(", "shift(", "of(", "par ", "d", "/dt", "²", "κ", "\0", "[1..3]", "open('x','w')"]
+PIECES = [
+    *"()[]{}^*/+-=,.'\"#%!@\\<>&|\n x0",
+    "..",
+    "1e400",
+    "if(",
+    "sum(",
+    "shift(",
+    "of(",
+    "par ",
+    "d",
+    "/dt",
+    "²",
+    "κ",
+    "\0",
+    "[1..3]",
+    "open('x','w')",
+]
 
 
-@pytest.mark.parametrize(("name", "text"), [("m.toml", TOML), ("m.ode", ODE), ("t.csv", CSV)], ids=["toml", "ode", "csv"])
+@pytest.mark.parametrize(
+    ("name", "text"), [("m.toml", TOML), ("m.ode", ODE), ("t.csv", CSV)], ids=["toml", "ode", "csv"]
+)
 def test_fuzz(write, tmp_path, monkeypatch, name, text):
     """Any damage gives a model or an InputError, and runs nothing."""
     monkeypatch.chdir(tmp_path)
@@ -196,7 +218,11 @@ def test_fuzz(write, tmp_path, monkeypatch, name, text):
             place = rng.randrange(len(damaged))
             damaged = damaged[:place] + rng.choice(PIECES) + damaged[place + rng.choice([0, 0, 1, 5]) :]
         try:
-            found = parameter_table(fear, write(name, damaged)).values if name == "t.csv" else ct.load_model(write(name, damaged)).initial_vector()
+            found = (
+                parameter_table(fear, write(name, damaged)).values
+                if name == "t.csv"
+                else ct.load_model(write(name, damaged)).initial_vector()
+            )
         except ct.InputError as error:
             assert str(error).count("\n") == 0
         else:

@@ -30,8 +30,10 @@ EXPECTED = {
         "Figure 4: v": 33.4737580, "Figure 4: period": 3.30121786,
     },
     "cooperation": {
-        "Figure 8: Hopf at θ": 0.0089189189, "Figure 10: transcritical at α": 0.1325, "Figure 11: Hopf at α": 0.0067863636,
-        "Figure 3: transcritical at θ": -0.0975, "Figure 3: Hopf at θ": 0.0027272727, "Figure 5: period, with m = 0.3": 87.0872495,
+        "Figure 8: Hopf at θ": 0.0089189189, "Figure 10: transcritical at α": 0.1325,
+        "Figure 11: Hopf at α": 0.0067863636,
+        "Figure 3: transcritical at θ": -0.0975, "Figure 3: Hopf at θ": 0.0027272727,
+        "Figure 5: period, with m = 0.3": 87.0872495,
     },
 }  # fmt: skip
 DIFFERENCES = {"fear": 3, "square-root": 4, "holling3": 3, "cooperation": 4}
@@ -87,11 +89,20 @@ def test_fear_bounds_and_extinction_conditions(seed):
     model, z = random_fear(seed), np.random.default_rng(seed).uniform(0.05, 3)
     p = model.parameters
     most, attack = max(z, p["rho"] / p["xi"]), p["gamma"] * (1 - p["mu"]) ** p["alpha"]
-    enough = z ** (1 - p["alpha"]) * ((1 - p["alpha"]) * p["rho"] + 1) * (1 + p["sigma"] * attack * most ** p["alpha"]) / ((1 - p["alpha"]) * attack)
-    assert [event[:2] for event in ct.simulate(model, 300, {"z": z, "s": 1.001 * enough}).events] == [("extinction", "z")]
+    enough = (
+        z ** (1 - p["alpha"])
+        * ((1 - p["alpha"]) * p["rho"] + 1)
+        * (1 + p["sigma"] * attack * most ** p["alpha"])
+        / ((1 - p["alpha"]) * attack)
+    )
+    assert [event[:2] for event in ct.simulate(model, 300, {"z": z, "s": 1.001 * enough}).events] == [
+        ("extinction", "z")
+    ]
     run = ct.simulate(model, 500, {"z": z, "s": 0.05})
     assert 0 <= run["z"].min() <= run["z"].max() <= most * (1 + 1e-7) and run["s"].min() > 0
-    assert (p["beta"] * run["z"] + run["s"]).max() <= max(p["beta"] * z + 0.05, p["beta"] * (p["rho"] + p["delta"]) * most / p["delta"])
+    assert (p["beta"] * run["z"] + run["s"]).max() <= max(
+        p["beta"] * z + 0.05, p["beta"] * (p["rho"] + p["delta"]) * most / p["delta"]
+    )
     assert ct.simulate(model.with_parameters(delta=1.01 * model.evaluate("theta")), 2e4, {"z": z}).final["s"] < 1e-10
 
 
@@ -113,7 +124,9 @@ def test_thresholds(name, varied, window, fixed, transcritical, hopf, seed):
         assert values(result, kind) == pytest.approx(expected, abs=1e-9)
     assert result.complete
     inner = [e for e in ct.equilibria(model) if e.state["y"] > 0]
-    assert [e.state for e in inner] == [pytest.approx({"x": model.evaluate("x_star"), "y": y}) for y in [model.evaluate("y_star")] if y > 0]
+    assert [e.state for e in inner] == [
+        pytest.approx({"x": model.evaluate("x_star"), "y": y}) for y in [model.evaluate("y_star")] if y > 0
+    ]
 
 
 def test_square_root_has_a_loop():

@@ -28,7 +28,9 @@ def thresholds(p):
 
 def expected_label(p):
     theta, invasion, hopf = thresholds(p)
-    return np.select([theta > p["r"] / p["k"], theta < invasion, theta < hopf], ["unbounded", "x only", "coexistence"], "oscillation")
+    return np.select(
+        [theta > p["r"] / p["k"], theta < invasion, theta < hopf], ["unbounded", "x only", "coexistence"], "oscillation"
+    )
 
 
 @pytest.mark.parametrize(("name", "values", "vary"), PAPER_MAPS)
@@ -62,7 +64,9 @@ def test_fear_map():
 
 def test_heteroclinic_curve_against_shooting():
     """The window's edges are the two values of mu at which shooting has given kappa."""
-    (curve,) = [c for c in ct.regions(ct.load_model("fear"), {"mu": (0.1, 0.25), "kappa": (0, 1)}).curves if c.kind == "HET"]
+    (curve,) = [
+        c for c in ct.regions(ct.load_model("fear"), {"mu": (0.1, 0.25), "kappa": (0, 1)}).curves if c.kind == "HET"
+    ]
     assert np.sort(curve["kappa"][[0, -1]]) == pytest.approx([0.0465191260, 0.3984767795], abs=1e-8)
 
 
@@ -84,14 +88,20 @@ def test_fold_of_cycles_from_a_bautin_point():
     result = ct.regions(radial("p + q*R - R^2", p=-0.5, q=0), {"p": (-1, 1), "q": (-1, 1)})
     (point,), (curve,) = result.points(), [curve for curve in result.curves if curve.kind == "LPC"]
     assert point.kind == "GH" and np.abs(list(point.parameters.values())).max() <= point.error < 1e-8
-    assert curve["p"] == pytest.approx(-curve["q"] ** 2 / 4, abs=1e-8) and "ends at GH1" in [end.message for end in curve.ends]
+    assert curve["p"] == pytest.approx(-(curve["q"] ** 2) / 4, abs=1e-8) and "ends at GH1" in [
+        end.message for end in curve.ends
+    ]
     assert result.at(p=-0.1, q=0.9).label == "steady state or oscillation"
 
 
 def test_homoclinic_curve_by_projection():
     """The loop is the energy level 0 of a Hamiltonian, and is there when p = q^2."""
-    model = ct.Model({"x": "y", "y": "x - x^2 + y*(p - q^2 - y^2/2 + x^2/2 - x^3/3)"}, {"p": -0.3, "q": 0}, initial={"x": 1, "y": 0})
-    (curve,) = [curve for curve in ct.regions(model, {"p": (-0.3, 0.4), "q": (-0.5, 0.5)}).curves if curve.kind == "HOM"]
+    model = ct.Model(
+        {"x": "y", "y": "x - x^2 + y*(p - q^2 - y^2/2 + x^2/2 - x^3/3)"}, {"p": -0.3, "q": 0}, initial={"x": 1, "y": 0}
+    )
+    (curve,) = [
+        curve for curve in ct.regions(model, {"p": (-0.3, 0.4), "q": (-0.5, 0.5)}).curves if curve.kind == "HOM"
+    ]
     assert curve["p"] == pytest.approx(curve["q"] ** 2, abs=1e-8) and np.ptp(curve["q"]) == 1
 
 
@@ -113,7 +123,12 @@ def test_homoclinic_curve_from_a_takens_point():
 )
 def test_curves_of_multipliers(kind, u, v):
     base = radial("p - R", p=-0.5, q=1)
-    model = ct.Model({**base.equations, "u": u, "v": v}, base.parameters, definitions=base.definitions, initial=dict.fromkeys("xyuv", 0))
+    model = ct.Model(
+        {**base.equations, "u": u, "v": v},
+        base.parameters,
+        definitions=base.definitions,
+        initial=dict.fromkeys("xyuv", 0),
+    )
     (curve,) = [curve for curve in ct.regions(model, {"p": (-0.5, 2), "q": (0.5, 1.5)}).curves if curve.kind == kind]
     assert curve["p"] == pytest.approx(curve["q"], abs=1e-7) and np.ptp(curve["q"]) == 1
 

@@ -77,12 +77,17 @@ def test_everything_dies_out_without_growth():
 
 @pytest.mark.parametrize(("kappa", "legs"), [(0.147142358, 2), (0.14714, 2), (0.16, 0), (0.13, 0)])
 def test_loop_is_shown_only_where_it_is(kappa, legs):
-    assert [path.kind for path in ct.portrait(ct.load_model("fear").with_parameters(kappa=kappa)).paths].count("loop") == legs
+    assert [path.kind for path in ct.portrait(ct.load_model("fear").with_parameters(kappa=kappa)).paths].count(
+        "loop"
+    ) == legs
 
 
 def test_unstable_cycle_in_a_portrait():
     portrait = ct.portrait(radial("-0.16 + R - R^2"))
-    assert sorted((cycle.stable, round(cycle.max["x"] ** 2, 5)) for cycle in portrait.cycles) == [(False, 0.2), (True, 0.8)]
+    assert sorted((cycle.stable, round(cycle.max["x"] ** 2, 5)) for cycle in portrait.cycles) == [
+        (False, 0.2),
+        (True, 0.8),
+    ]
 
 
 def test_other_forms_of_the_fear_model():

@@ -29,7 +29,12 @@ def test_round_trip(tmp_path, kind):
     result = MAKERS[kind]()
     result.save(tmp_path / "r.h5")
     again = ct.load_result(tmp_path / "r.h5")
-    assert (again.to_dict(), again.tables(), repr(again), again.model) == (result.to_dict(), result.tables(), repr(result), result.model)
+    assert (again.to_dict(), again.tables(), repr(again), again.model) == (
+        result.to_dict(),
+        result.tables(),
+        repr(result),
+        result.model,
+    )
     json.dumps(again.to_dict(), allow_nan=False)
     assert all(isinstance(pd.DataFrame(table), pd.DataFrame) for table in again.tables().values())
     assert again.plot().figure.axes[-1].get_xlabel() and "<p>" in again._repr_html_()
@@ -96,7 +101,16 @@ def with_code(file):
     file["model"] = json.dumps({"equations": {"z": "__import__('os').getcwd()"}})
 
 
-@pytest.mark.parametrize(("change", "message"), [(newer, "newer"), (foreign, "not a result"), (incomplete, "damaged"), (linked, "is a link"), (with_code, "damaged")])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (newer, "newer"),
+        (foreign, "not a result"),
+        (incomplete, "damaged"),
+        (linked, "is a link"),
+        (with_code, "damaged"),
+    ],
+)
 def test_files_that_cannot_be_used(fear, tmp_path, change, message):
     fear.save(tmp_path / "r.h5")
     with h5py.File(tmp_path / "r.h5", "r+") as file:

@@ -38,7 +38,9 @@ def test_dask_cluster(serial, run):
 
     pd.DataFrame(TABLE).to_csv("t.csv", index=False)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        found = run(f"sweep fear --vary kappa=0.01:0.8 --no-search --over t.csv --scheduler {cluster.scheduler_address} --json")
+        found = run(
+            f"sweep fear --vary kappa=0.01:0.8 --no-search --over t.csv --scheduler {cluster.scheduler_address} --json"
+        )
     assert found.status == 0 and found.json == serial.to_dict()
 
 

@@ -16,7 +16,9 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         choice = re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message)
         if choice:
-            message = f"unknown command '{choice[1][:60]}'{nearest_hint(choice[1][:60], re.findall(r'[a-z]+', choice[2]))}"
+            message = (
+                f"unknown command '{choice[1][:60]}'{nearest_hint(choice[1][:60], re.findall(r'[a-z]+', choice[2]))}"
+            )
         raise InputError(message)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
@@ -30,7 +32,9 @@ class Parser(argparse.ArgumentParser):
 def _model(command: argparse.ArgumentParser, **options: Any) -> None:
     command.add_argument("model", metavar="MODEL", help="a catalogue name, or a .toml or .ode file", **options)
     command.add_argument("--preset", metavar="NAME", help="take the values of one of the model's presets")
-    command.add_argument("--set", metavar="NAME=VALUE", action="append", default=[], help="a parameter or an initial state")
+    command.add_argument(
+        "--set", metavar="NAME=VALUE", action="append", default=[], help="a parameter or an initial state"
+    )
 
 
 def _outputs(command: argparse.ArgumentParser, store: bool = True) -> None:
@@ -41,11 +45,15 @@ def _outputs(command: argparse.ArgumentParser, store: bool = True) -> None:
 
 
 def _vertical(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--y", metavar="NAME[,NAME]", help="plot a state, quantity, period or norm; two states give the 3-D view")
+    command.add_argument(
+        "--y", metavar="NAME[,NAME]", help="plot a state, quantity, period or norm; two states give the 3-D view"
+    )
 
 
 def _continuation(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--vary", metavar="NAME=LO:HI", action="append", required=True, help="a parameter and its range")
+    command.add_argument(
+        "--vary", metavar="NAME=LO:HI", action="append", required=True, help="a parameter and its range"
+    )
     command.add_argument("--tol", type=float, help="relative accuracy to aim at (default 1e-8)")
     command.add_argument("--max-steps", metavar="N", type=int, help="steps per direction of a branch or curve")
     command.add_argument("--max-branches", metavar="N", type=int, help="branches or curves of each kind")
@@ -53,10 +61,16 @@ def _continuation(command: argparse.ArgumentParser) -> None:
 
 def _one_parameter(command: argparse.ArgumentParser) -> None:
     _continuation(command)
-    command.add_argument("--mark", metavar="NAME=VALUE", action="append", default=[], help="add a UZ point at this value")
+    command.add_argument(
+        "--mark", metavar="NAME=VALUE", action="append", default=[], help="add a UZ point at this value"
+    )
     command.add_argument("--no-search", action="store_true", help="follow only what connects to the initial state")
-    command.add_argument("--max-period", metavar="T", type=float, help="of a cycle (default 1e7 times the branch's first)")
-    command.add_argument("--max-doublings", metavar="N", type=int, help="depth of a period-doubling cascade (default 5)")
+    command.add_argument(
+        "--max-period", metavar="T", type=float, help="of a cycle (default 1e7 times the branch's first)"
+    )
+    command.add_argument(
+        "--max-doublings", metavar="N", type=int, help="depth of a period-doubling cascade (default 5)"
+    )
 
 
 def build_parser() -> Parser:
@@ -80,7 +94,9 @@ def build_parser() -> Parser:
 
     simulate = command("simulate", "a trajectory in time")
     _model(simulate)
-    simulate.add_argument("--from", dest="start", metavar="NAME=VALUE,...", action="append", default=[], help="the initial state")
+    simulate.add_argument(
+        "--from", dest="start", metavar="NAME=VALUE,...", action="append", default=[], help="the initial state"
+    )
     simulate.add_argument("--until", metavar="T", type=float, required=True, help="the final time")
     simulate.add_argument("--tol", type=float, help="relative error per step (default 1e-9)")
     simulate.add_argument("--max-steps", metavar="N", type=int, help="default 1000000")
@@ -89,8 +105,12 @@ def build_parser() -> Parser:
 
     portrait = command("portrait", "the phase portrait")
     _model(portrait)
-    portrait.add_argument("--window", metavar="NAME[=LO:HI]", action="append", default=[], help="a state to show, and its range")
-    portrait.add_argument("--from", dest="start", metavar="NAME=VALUE,...", action="append", help="draw the trajectory from here")
+    portrait.add_argument(
+        "--window", metavar="NAME[=LO:HI]", action="append", default=[], help="a state to show, and its range"
+    )
+    portrait.add_argument(
+        "--from", dest="start", metavar="NAME=VALUE,...", action="append", help="draw the trajectory from here"
+    )
     _outputs(portrait)
 
     sweep = command("sweep", "the special points for each row of a table of parameter sets")

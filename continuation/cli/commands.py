@@ -171,7 +171,11 @@ def reproduce(args: Namespace) -> int:
         return DONE
     for section in report.sections:
         rows = [item.cells()[:3] for item in section.comparisons if item.verdict == "differs"]
-        print(f"{section.name}: {tally(section)}", *([aligned([["  differs", "printed", "computed"], *(["  " + a, b, c] for a, b, c in rows)])] * bool(rows)), sep="\n")
+        print(
+            f"{section.name}: {tally(section)}",
+            *([aligned([["  differs", "printed", "computed"], *(["  " + a, b, c] for a, b, c in rows)])] * bool(rows)),
+            sep="\n",
+        )
     print(f"\nreport: {path}")
     return DONE
 

@@ -48,10 +48,19 @@ def model_text(model: Model, equilibria: list[Equilibrium] | None) -> str:
         return aligned([[title, "value", ""], *rows]) if rows else ""
 
     states = [
-        [name, number(start), number(content["rhs"][name]), "[{:g}, {:g}]".format(*model.domain[name]) if name in model.domain else "", model.meanings.get(name, "")]
+        [
+            name,
+            number(start),
+            number(content["rhs"][name]),
+            "[{:g}, {:g}]".format(*model.domain[name]) if name in model.domain else "",
+            model.meanings.get(name, ""),
+        ]
         for name, start in content["initial"].items()
     ]
-    formulas = [*(f"{name}' = {text}" for name, text in model.equations.items()), *(f"{name} = {text}" for name, text in model.definitions.items())]
+    formulas = [
+        *(f"{name}' = {text}" for name, text in model.equations.items()),
+        *(f"{name} = {text}" for name, text in model.definitions.items()),
+    ]
     parts = [
         "\n".join(filter(None, [model.name, model.citation])),
         "\n".join(formulas),
@@ -60,6 +69,8 @@ def model_text(model: Model, equilibria: list[Equilibrium] | None) -> str:
         table("quantity", content["quantities"]),
         f"presets: {', '.join(model.presets)}" * bool(model.presets),
         "add --equilibria to search for the equilibria of a model this large" if equilibria is None else "",
-        aligned(equilibrium_summary(equilibria)) if equilibria else "no isolated equilibrium was found" * (equilibria is not None),
+        aligned(equilibrium_summary(equilibria))
+        if equilibria
+        else "no isolated equilibrium was found" * (equilibria is not None),
     ]
     return "\n\n".join(filter(None, parts))

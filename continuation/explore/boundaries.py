@@ -84,7 +84,9 @@ class Boundaries:
         try:
             work()
         except NUMERICAL_ERRORS as error:
-            self.ledger.warnings.append(f"no curve from {special.kind} at {special.problem.where(special.event.sample)}: {error}")
+            self.ledger.warnings.append(
+                f"no curve from {special.kind} at {special.problem.where(special.event.sample)}: {error}"
+            )
 
     def _continue(self, line: Explorer, special: Special) -> None:
         sample, source = special.event.sample, special.problem
@@ -116,7 +118,9 @@ class Boundaries:
     def _is_drawn(self, kind: str, values: np.ndarray) -> bool:
         """Whether a curve of this kind passes here. A mirror image adds nothing to a map, and would cost as much."""
         place = shapely.Point(self.window.unit(values))
-        return any(self._line(traced).distance(place) < _SAME_CURVE for traced in self.ledger.branches if traced.kind == kind)
+        return any(
+            self._line(traced).distance(place) < _SAME_CURVE for traced in self.ledger.branches if traced.kind == kind
+        )
 
     def distinct(self) -> dict[Traced, Traced]:
         """For each curve, the one that stands for it: itself, or an earlier mirror image on the same parameters."""
@@ -124,7 +128,9 @@ class Boundaries:
         stands_for: dict[Traced, Traced] = {}
         for traced, line in lines.items():
             twins = (other for other in stands_for.values() if other.kind == traced.kind)
-            stands_for[traced] = next((twin for twin in twins if line.hausdorff_distance(lines[twin]) < _SAME_CURVE), traced)
+            stands_for[traced] = next(
+                (twin for twin in twins if line.hausdorff_distance(lines[twin]) < _SAME_CURVE), traced
+            )
         return stands_for
 
     def _add_local(self, problem: EquilibriumCurve, point: CurvePoint | None) -> None:
@@ -136,7 +142,9 @@ class Boundaries:
 
     def _trace(self, problem: Any, point: Any) -> None:
         if sum(traced.kind == problem.kind for traced in self.ledger.branches) >= self.options.max_branches:
-            self.ledger.warnings.append(f"further {problem.kind} curves were left out; raise max_branches (--max-branches)")
+            self.ledger.warnings.append(
+                f"further {problem.kind} curves were left out; raise max_branches (--max-branches)"
+            )
             return
         report(f"{problem.kind} curve from {problem.where(point)}")
         traced = self.ledger.begin(Traced(problem.kind))
@@ -161,7 +169,9 @@ class Boundaries:
         """A curve whose orbit shrinks away ends at the BT or GH point that gives birth to it."""
         last = leg.track.samples[-1]
         parents = [special for special in self.ledger.specials if _CHILDREN.get(special.kind) == leg.problem.kind]
-        gaps = [np.abs(self.window.unit(special.values) - self.window.unit(last.parameters)).max() for special in parents]
+        gaps = [
+            np.abs(self.window.unit(special.values) - self.window.unit(last.parameters)).max() for special in parents
+        ]
         if gaps and min(gaps) < (_NEAR_END if last.size < 0.1 else _SAME_CURVE):
             leg.terminus = parents[int(np.argmin(gaps))]
             leg.terminus.used, leg.track.end = True, End("joined", f"ends at {leg.terminus.label}")
@@ -183,7 +193,7 @@ class Boundaries:
                 self._cycles_beside(special, ds)
 
     def _cycles_beside(self, special: Special, ds: float) -> None:
-        """Follow the cycles from the Hopf curve a little way off a BT or GH point; they lead to the curve born there."""
+        """Follow the cycles from the Hopf curve just off a BT or GH point; they lead to the curve born there."""
         point = special.event.sample
         problem = HopfCurve(self.system, self.axes, point.x)
         hopf = problem.start(point.x, point.parameters, point.omega if special.kind == "GH" else 0.0)

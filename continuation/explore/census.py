@@ -37,13 +37,19 @@ class Census:
     @property
     def attractors(self) -> tuple[Attractor, ...]:
         found = (sighting.attractor for sighting in self.sightings)
-        return tuple(sorted(found, key=lambda attractor: (_KINDS.index(attractor.kind), -len(attractor.present), attractor.present)))
+        return tuple(
+            sorted(
+                found, key=lambda attractor: (_KINDS.index(attractor.kind), -len(attractor.present), attractor.present)
+            )
+        )
 
     @property
     def outline(self) -> tuple[Attractor, ...]:
         """The attractors, with cycles of the same states counted once: simulation may find one of two, or both."""
         found = self.attractors
-        return tuple(attractor for k, attractor in enumerate(found) if attractor.kind != "cycle" or attractor not in found[:k])
+        return tuple(
+            attractor for k, attractor in enumerate(found) if attractor.kind != "cycle" or attractor not in found[:k]
+        )
 
     def survey(self) -> "Census":
         """Look everywhere: stable equilibria by Newton's method, and the rest by simulation."""
@@ -56,8 +62,14 @@ class Census:
             else:
                 unstable.append(x)
         starts = trial_starts(system, self.parameters, np.array(unstable[:5]), 3, np.random.default_rng(0))
-        for state in np.flatnonzero(system.invariant) if any(roots.spectrum_at(system, self.parameters, x) is None for x in unstable) else ():
-            starts.append(np.where(np.arange(system.n) == state, 1e-12, 2.0) * system.scale)  # it may die out in finite time
+        for state in (
+            np.flatnonzero(system.invariant)
+            if any(roots.spectrum_at(system, self.parameters, x) is None for x in unstable)
+            else ()
+        ):
+            starts.append(
+                np.where(np.arange(system.n) == state, 1e-12, 2.0) * system.scale
+            )  # it may die out in finite time
         for x in starts:
             self.try_from(np.where(system.invariant & (x == 0), 1e-3 * system.scale, x))
         return self

@@ -22,7 +22,9 @@ from .restart import model_at, seed_from_point
 _BRANCHING = ("BP", "H", "PD", "BPC")
 
 
-def _explore(start: Model | Point, vary: Vary, marks: Marks, progress: Progress, work: Callable[[Explorer], Any], **settings: Any) -> Diagram:
+def _explore(
+    start: Model | Point, vary: Vary, marks: Marks, progress: Progress, work: Callable[[Explorer], Any], **settings: Any
+) -> Diagram:
     """Check the input, do the work, and return what it found even if it is interrupted."""
     model = model_at(start) if isinstance(start, Point) else require_model(start)
     (axis,) = axes_of(model, vary, 1)
@@ -78,7 +80,8 @@ def diagram(
     search: also look for branches that do not connect to the start.
     progress: True to print progress to stderr, or a function that takes each message.
     max_steps, max_period, max_doublings, max_branches: limits per direction, on a cycle's period, on the depth of a
-        cascade, and on the branches of each kind (and so on the work spent on side branches). A branch that meets one ends as `limit`.
+        cascade, and on the branches of each kind (and so on the work spent on side branches).
+        A branch that meets one ends as `limit`.
 
     Ctrl-C returns what is finished, with the open ends marked `interrupted`.
     """
@@ -90,7 +93,12 @@ def diagram(
         else:
             explorer.run()
 
-    limits = {"max_steps": max_steps, "max_period": max_period, "max_doublings": max_doublings, "max_branches": max_branches}
+    limits = {
+        "max_steps": max_steps,
+        "max_period": max_period,
+        "max_doublings": max_doublings,
+        "max_branches": max_branches,
+    }
     return _explore(model, vary, marks, progress, work, tol=tol, search=search, **limits)
 
 
@@ -122,9 +130,13 @@ def follow(
             return
         seed_from_point(explorer, start)
         if switch:
-            _keep_only_offspring(explorer, min(ledger.of_kind(start.kind), key=lambda s: _apart(s, start, axis), default=None), start)
+            _keep_only_offspring(
+                explorer, min(ledger.of_kind(start.kind), key=lambda s: _apart(s, start, axis), default=None), start
+            )
 
-    return _explore(start, vary, marks, progress, work, tol=tol, search=False, max_steps=max_steps, max_period=max_period)
+    return _explore(
+        start, vary, marks, progress, work, tol=tol, search=False, max_steps=max_steps, max_period=max_period
+    )
 
 
 def _apart(special: Special, point: Point, axis: Axis) -> float:

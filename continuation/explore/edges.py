@@ -34,7 +34,9 @@ def _across(test: Test, guess: np.ndarray, inward: np.ndarray, reach: float) -> 
     return None
 
 
-def _next_vertex(test: Test, vertex: np.ndarray, heading: np.ndarray, side: float, step: float, reach: float) -> np.ndarray | None:
+def _next_vertex(
+    test: Test, vertex: np.ndarray, heading: np.ndarray, side: float, step: float, reach: float
+) -> np.ndarray | None:
     inward = side * np.array([-heading[1], heading[0]])
     with np.errstate(divide="ignore", invalid="ignore"):
         room = np.where(heading > 0, 1 - vertex, vertex) / np.abs(heading)

@@ -84,7 +84,9 @@ class Explorer:
         Chaos offers side branches without end, each dearer than the last, so those also share a budget of work.
         """
         mine, most = [branch for branch in self.ledger.branches if branch.kind == kind], self.options.max_branches
-        affordable = extra_effort is None or sum(branch.effort for branch in mine) + extra_effort <= most * _BRANCH_EFFORT
+        affordable = (
+            extra_effort is None or sum(branch.effort for branch in mine) + extra_effort <= most * _BRANCH_EFFORT
+        )
         if sum(bool(branch.legs) for branch in mine) < most and affordable:
             return False
         message = f"further {kind} branches were left out; raise max_branches (--max-branches) above {most} for more"
@@ -107,7 +109,10 @@ class Explorer:
         self._trace_legs(branch, [(problem, sample), (problem, sample.reversed())])
 
     def _is_outside(self, problem: Any, sample: Equilibrium | Orbit) -> bool:
-        return not self.axis.low <= sample.parameters[0] <= self.axis.high or min(problem.margins(sample), default=0) < -1e-9
+        return (
+            not self.axis.low <= sample.parameters[0] <= self.axis.high
+            or min(problem.margins(sample), default=0) < -1e-9
+        )
 
     def _trace_legs(self, branch: Traced, seeds: Sequence[tuple[Any, Any]]) -> None:
         report(f"branch {len(self.ledger.branches) - 1} ({branch.kind}), from {seeds[0][0].where(seeds[0][1])}")
@@ -171,7 +176,9 @@ class Explorer:
     def _switch_to_cycles(self, special: Special, rank: float) -> None:
         branch = Traced("cycle", origin=special, doublings=special.owner.doublings + (special.kind == "PD"), rank=rank)
         if branch.doublings > self.options.max_doublings:
-            reason = f"{special.label} would be doubling number {branch.doublings}; raise max_doublings (--max-doublings)"
+            reason = (
+                f"{special.label} would be doubling number {branch.doublings}; raise max_doublings (--max-doublings)"
+            )
             branch.refusal = End("limit", reason)
             self.ledger.begin(branch)
             return
@@ -197,7 +204,9 @@ class Explorer:
         if special.kind == "PD":
             seed = cycle_starts.from_doubling(self.cycle_problem, special.problem, point, passes_nothing)
         else:
-            seed = cycle_starts.from_hopf(self.cycle_problem, self.template, point.x, value, point.omega, passes_nothing)
+            seed = cycle_starts.from_hopf(
+                self.cycle_problem, self.template, point.x, value, point.omega, passes_nothing
+            )
         return [] if seed is None else [seed]
 
     def _close_cycle_leg(self, branch: Traced, leg: Leg) -> None:

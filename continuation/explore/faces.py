@@ -53,13 +53,13 @@ def probe_points(face: Any) -> list[tuple[float, float]]:
     inner, grid = face.buffer(-min(_CLEARANCE, 0.6 * centre.length)), _grid()
     points = [tuple(point) for point in grid[shapely.contains_xy(inner, *grid.T)].tolist()]
     if len(points) >= 4:
-        return points  # type: ignore[return-value]
+        return points
     points.insert(0, centre.coords[0])
     outline = shapely.get_coordinates(inner)
     for _ in range(2 if len(outline) else 0):
         remote = outline[np.linalg.norm(outline[:, None] - np.array(points), axis=2).min(axis=1).argmax()]
         points.append(tuple(remote.tolist()))
-    return points  # type: ignore[return-value]
+    return points
 
 
 def merge(faces: Sequence[Any], keys: Sequence[Hashable | None]) -> list[tuple[Hashable, Any]]:

@@ -62,7 +62,9 @@ def axes_of(model: Model, vary: Vary, count: int) -> list[Axis]:
             raise InputError(f"the model gives no range for {name}; write {name}=LOW:HIGH")
         axes[name] = Axis(name, *interval(name, model.ranges[name] if bounds is None else bounds))
     if len(axes) != count:
-        raise InputError(f"vary exactly {'one parameter' if count == 1 else 'two different parameters'}, not {len(axes)}")
+        raise InputError(
+            f"vary exactly {'one parameter' if count == 1 else 'two different parameters'}, not {len(axes)}"
+        )
     return list(axes.values())
 
 

@@ -64,7 +64,11 @@ def _about_to_die_out(system: System, x: np.ndarray, steep: np.ndarray) -> np.nd
 def _manifolds(system: System, equilibria: np.ndarray) -> Iterator[Manifold]:
     """The one-dimensional manifolds of saddles. A non-smooth point in the plane has a separatrix instead."""
     for k, x in enumerate(equilibria):
-        spectrum, size, starts = roots.spectrum_at(system, system.parameters, x), np.maximum(np.abs(x), system.scale), []
+        spectrum, size, starts = (
+            roots.spectrum_at(system, system.parameters, x),
+            np.maximum(np.abs(x), system.scale),
+            [],
+        )
         if spectrum is None and system.n == 2:
             steep = ~np.isfinite(roots.jacobian_at(system, system.parameters, x)).all(axis=0)
             if steep.sum() == 1 and system.invariant[steep].all():
@@ -77,7 +81,11 @@ def _manifolds(system: System, equilibria: np.ndarray) -> Iterator[Manifold]:
                     away[np.abs(away) < 1e-12 * size] = 0.0
                     starts += [(kind, x + side * _LEAVING * away) for side in (1, -1)]
         for kind, start in starts:
-            states = _path(system, start, 1.0 if kind == "unstable manifold" else -1.0) if system.inside(start) else start[None]
+            states = (
+                _path(system, start, 1.0 if kind == "unstable manifold" else -1.0)
+                if system.inside(start)
+                else start[None]
+            )
             if np.abs((states - x) / size).max() > 100 * _LEAVING:
                 yield Manifold(kind, k, np.vstack([x, states]))
 
@@ -93,7 +101,9 @@ def _loop(manifolds: Sequence[Manifold], equilibria: np.ndarray, spans: np.ndarr
             if left and gaps.min() < _MEETS:
                 apart = shapely.distance(shapely.points(leg[left:] / spans), shapely.LineString(into.states / spans))
                 if apart.max() < _TOGETHER:
-                    rest = into.states[: int((np.abs((into.states - into.states[0]) / spans).max(axis=1) > _MEETS).argmax())]
+                    rest = into.states[
+                        : int((np.abs((into.states - into.states[0]) / spans).max(axis=1) > _MEETS).argmax())
+                    ]
                     legs[out.saddle, into.saddle] = np.vstack([leg, rest[::-1]])
     try:
         graphlib.TopologicalSorter({b: [a for a, end in legs if end == b] for _, b in legs}).prepare()
@@ -112,7 +122,9 @@ def _repelling_cycles(system: System, inside: Iterable[np.ndarray]) -> Iterator[
             forwards = Flow(system, system.parameters, piece.values[-1], 1e-9).advance(300)
             period = float(np.ptp(last_loop(piece, system.scale)))  # type: ignore[arg-type]
             edges = np.append(forwards.edges[forwards.edges < 0.99 * period], period)
-            seed = cycle_starts.from_loop(explorer.cycle_problem, explorer.template, forwards, edges, 0.0, np.zeros(2, bool))
+            seed = cycle_starts.from_loop(
+                explorer.cycle_problem, explorer.template, forwards, edges, 0.0, np.zeros(2, bool)
+            )
             if seed is not None and seed.orbit.stable is False:
                 yield seed
 
@@ -120,35 +132,53 @@ def _repelling_cycles(system: System, inside: Iterable[np.ndarray]) -> Iterator[
 def _cycles(system: System, census: Census) -> list[Seed]:
     seeds = [sighting.fate.seed for sighting in census.sightings if sighting.fate.seed is not None]
     if system.n == 2:
-        inside = [s.witness * (1 + 1e-2) + 1e-3 * system.scale for s in census.sightings if s.attractor.kind in ("equilibrium", "cycle")]
+        inside = [
+            s.witness * (1 + 1e-2) + 1e-3 * system.scale
+            for s in census.sightings
+            if s.attractor.kind in ("equilibrium", "cycle")
+        ]
         for seed in _repelling_cycles(system, inside):
             if all(abs(seed.orbit.period / other.orbit.period - 1) > 1e-6 or other.orbit.stable for other in seeds):
                 seeds.append(seed)
     return seeds
 
 
-def _window(system: System, names: Sequence[str], features: np.ndarray, given: Mapping[str, Any]) -> dict[str, list[float]]:
+def _window(
+    system: System, names: Sequence[str], features: np.ndarray, given: Mapping[str, Any]
+) -> dict[str, list[float]]:
     """Ranges that hold the features (points, all states) with room to spare, within the domain."""
     window = {}
     for name in names:
         column = system.model.states.index(name)
         low, high = features[:, column].min(), features[:, column].max()
-        if system.low[column] == 0 or (column in system.kept and system.invariant[system.kept.index(column)] and low >= 0):
+        if system.low[column] == 0 or (
+            column in system.kept and system.invariant[system.kept.index(column)] and low >= 0
+        ):
             low, floor = 0.0, 0.0
         else:
             floor = system.low[column]
-        room = 0.25 * (high - low if high - low > 1e-3 * system.full_scale()[column] else 4 * system.full_scale()[column])
+        room = 0.25 * (
+            high - low if high - low > 1e-3 * system.full_scale()[column] else 4 * system.full_scale()[column]
+        )
         default = max(low - room, floor), min(high + room, system.high[column])
         window[name] = [float(bound) for bound in (default if given.get(name) is None else interval(name, given[name]))]
     return window
 
 
-def _basin(system: System, separatrices: Sequence[np.ndarray], loop: Sequence[np.ndarray], window: dict[str, list[float]]) -> list[np.ndarray]:
+def _basin(
+    system: System, separatrices: Sequence[np.ndarray], loop: Sequence[np.ndarray], window: dict[str, list[float]]
+) -> list[np.ndarray]:
     """The parts of the window, as cut by separatrices, from which a trajectory ends in extinction."""
     order = [system.model.states.index(name) for name in window]
     low, high = np.array(list(window.values())).T
-    lines = (shapely.LineString((states[:, order] - low) / (high - low)).intersection(faces.SQUARE) for states in loop or separatrices)
-    polygons, enclosed = [], shapely.Polygon((np.vstack(loop)[:, order] - low) / (high - low) if loop else None).buffer(0)
+    lines = (
+        shapely.LineString((states[:, order] - low) / (high - low)).intersection(faces.SQUARE)
+        for states in loop or separatrices
+    )
+    polygons, enclosed = (
+        [],
+        shapely.Polygon((np.vstack(loop)[:, order] - low) / (high - low) if loop else None).buffer(0),
+    )
     for face in faces.cut([shapely.get_coordinates(part) for line in lines for part in shapely.get_parts(line)]):
         for place in faces.probe_points(face)[:1]:
             seen = Census(system, system.parameters).try_from((low + (high - low) * place)[np.argsort(order)])
@@ -158,8 +188,12 @@ def _basin(system: System, separatrices: Sequence[np.ndarray], loop: Sequence[np
 
 
 def _shown_states(model: Model, window: Any) -> tuple[list[str], dict[str, Any]]:
-    given = window if isinstance(window, Mapping) else dict.fromkeys([window] if isinstance(window, str) else window or ())
-    ranges = {model.resolve(name, "state", model.states): bounds and interval(name, bounds) for name, bounds in given.items()}
+    given = (
+        window if isinstance(window, Mapping) else dict.fromkeys([window] if isinstance(window, str) else window or ())
+    )
+    ranges = {
+        model.resolve(name, "state", model.states): bounds and interval(name, bounds) for name, bounds in given.items()
+    }
     if len(ranges) > 2:
         raise InputError(f"a portrait shows two states, not {len(ranges)}")
     names = list(ranges) if len(ranges) == 2 else [*ranges, *(name for name in model.states if name not in ranges)][:2]
@@ -187,15 +221,23 @@ def portrait(
         system = System(model)
         equilibria = all_equilibria(system, np.random.default_rng(0))
         report(f"{model.name}: looking for cycles and saddle manifolds")
-        seeds, manifolds = _cycles(system, Census(system, system.parameters).survey()), list(_manifolds(system, equilibria))
+        seeds, manifolds = (
+            _cycles(system, Census(system, system.parameters).survey()),
+            list(_manifolds(system, equilibria)),
+        )
         cycles = [seed.problem.cycle(seed.orbit) for seed in seeds]
         runs = [_path(system, beginning.initial_vector()[system.kept], turns=3 * _TURNS) for beginning in beginnings]
         outgoing = [*runs, *(m.states for m in manifolds if m.kind == "unstable manifold")]
         bounded = [states if np.abs(states / system.scale).max() < 300 else states[:1] for states in outgoing]
-        features = np.vstack([system.expand(np.vstack([system.guess, equilibria, *bounded])), *(c.extremes for c in cycles)])
+        features = np.vstack(
+            [system.expand(np.vstack([system.guess, equilibria, *bounded])), *(c.extremes for c in cycles)]
+        )
         shown = _window(system, names, features, ranges)
         paths = [Path("trajectory", system.expand(states)) for states in runs]
-        paths += [Path(kind, system.expand(states if kind == "unstable manifold" else states[::-1])) for kind, _, states in manifolds]
+        paths += [
+            Path(kind, system.expand(states if kind == "unstable manifold" else states[::-1]))
+            for kind, _, states in manifolds
+        ]
         basin, separatrices = [], [m.states for m in manifolds if m.kind == "separatrix"]
         if len(model.states) == system.n == 2:
             loop = _loop(manifolds, equilibria, np.array([np.ptp(shown[name]) for name in model.states]))

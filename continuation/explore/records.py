@@ -25,7 +25,10 @@ def point_of(system: System, special: Special, branch: int | None) -> Point:
     if isinstance(sample, Orbit):
         details |= {"cycle": problem.cycle(sample), "saddles": [system.named(x) for x in event.saddles]}
     else:
-        details |= {"state": system.named(sample.x), "eigenvalues": sample.eigenvalues if len(sample.eigenvalues) else None}
+        details |= {
+            "state": system.named(sample.x),
+            "eigenvalues": sample.eigenvalues if len(sample.eigenvalues) else None,
+        }
         if event.kind in ("H", "GH"):
             details |= {"omega": sample.omega, "l1": first_lyapunov(system, parameters, sample.x, sample.omega)}
     return Point(system.model, special.label, event.kind, named, float(event.error), **details)
@@ -34,11 +37,15 @@ def point_of(system: System, special: Special, branch: int | None) -> Point:
 def _cycle_at_hopf(system: System, sample: Equilibrium) -> Cycle:
     """The cycle of no amplitude with which a branch begins."""
     period, x, abscissae = 2 * math.pi / sample.omega, system.expand(sample.x), gauss(DEGREE).abscissae
-    others = sample.eigenvalues[np.argsort(np.abs(np.abs(sample.eigenvalues.imag) - sample.omega) + np.abs(sample.tests))[2:]]
+    others = sample.eigenvalues[
+        np.argsort(np.abs(np.abs(sample.eigenvalues.imag) - sample.omega) + np.abs(sample.tests))[2:]
+    ]
     multipliers = np.concatenate([[1, 1], np.exp(np.minimum(others.real * period, 690.0) + 1j * others.imag * period)])
     stable = False if (others.real > 0).any() else None
     nodes, signs = np.tile(x, (len(abscissae) + 1, 1)), np.zeros(len(x), np.int8)
-    return Cycle(system.model.states, np.array([period]), nodes, abscissae, signs, np.array([x, x]), multipliers, stable)
+    return Cycle(
+        system.model.states, np.array([period]), nodes, abscissae, signs, np.array([x, x]), multipliers, stable
+    )
 
 
 def _cycle_at(system: System, special: Special) -> tuple[float, Cycle]:
@@ -84,9 +91,12 @@ def branch_of(system: System, parameter: str, traced: Traced) -> Branch:
     if traced.kind == "equilibrium":
         samples, blank = joined_samples(traced), [0.0] * system.n
         y = np.array([sample.y for sample in samples]).reshape(-1, system.n + 1)
-        parts = np.array([(sample.tests or blank, sample.imaginary or blank) for sample in samples]).reshape(-1, 2, system.n)
+        parts = np.array([(sample.tests or blank, sample.imaginary or blank) for sample in samples]).reshape(
+            -1, 2, system.n
+        )
         words, eigenvalues = [_stability(sample) for sample in samples], parts[:, 0] + 1j * parts[:, 1]
         return Branch.of_equilibria(model, parameter, y[:, -1], words, system.expand(y[:, :-1]), eigenvalues, ends)
-    first, second, *_ = [*(_cycle_rows(system, leg) for leg in traced.legs), [], []]
+    legs = [_cycle_rows(system, leg) for leg in traced.legs]
+    first, second = (legs + [[], []])[:2]
     rows = second[:0:-1] + first if traced.origin is None else [*second[::-1], _cycle_at(system, traced.origin), *first]
     return Branch.of_cycles(model, parameter, [value for value, _ in rows], [cycle for _, cycle in rows], ends)

@@ -70,7 +70,8 @@ class Mapper:
             (sighting, np.array(here), np.array(there))
             for here, there in ((first, second), (second, first))
             for sighting in self._probes[here].sightings
-            if self._probes[here].outline.count(sighting.attractor) > self._probes[there].outline.count(sighting.attractor)
+            if self._probes[here].outline.count(sighting.attractor)
+            > self._probes[there].outline.count(sighting.attractor)
         ]
         candidates.sort(key=lambda found: _EASIEST_FIRST.index(found[0].attractor.kind))
         if any(self._finds_curve(sighting, here, here - there) for sighting, here, there in candidates):
@@ -83,10 +84,12 @@ class Mapper:
         if self._finds_curve(*latest[0], inside - outside):
             return
         report("tracing a boundary by bisection")
-        known = shapely.MultiLineString([line for line in self.lines() if len(line) > 1] or [[(9, 9), (9, 10)]])
+        known = shapely.MultiLineString([line for line in self.lines() if len(line) > 1])
         vertices, ends = edges.trace_edge(test, place, inside - outside, known)
         if len(vertices) > 1:
-            self.edges.append(Curve("edge", dict(zip((a.name for a in self.boundaries.axes), self.window.values(vertices).T)), ends))
+            self.edges.append(
+                Curve("edge", dict(zip((a.name for a in self.boundaries.axes), self.window.values(vertices).T)), ends)
+            )
 
     def _presence(self, sighting: Sighting, place: np.ndarray) -> tuple[edges.Test, list[tuple[Sighting, np.ndarray]]]:
         """A test for whether an attractor is there, which follows it from where it was last seen; and that record."""
@@ -106,7 +109,11 @@ class Mapper:
         """Continue an attractor in about this direction, and then its bifurcations. True if that adds a curve."""
         if sighting.fate.kind not in ("equilibrium", "cycle"):
             return False
-        before, along, values = len(self.boundaries.ledger.branches), int(np.abs(direction).argmax()), self.window.values(place)
+        before, along, values = (
+            len(self.boundaries.ledger.branches),
+            int(np.abs(direction).argmax()),
+            self.window.values(place),
+        )
         line = self.boundaries.line(along, values)
         if sighting.fate.kind == "equilibrium":
             line.add_equilibrium(sighting.fate.x, values[along])
@@ -139,9 +146,13 @@ class Mapper:
         return max(agreeing, key=len, default=None)
 
     def _region(self, attractors: tuple[Attractor, ...], polygon: Any) -> Region:
-        outline, *holes = (self.window.values(np.array(ring.coords)[:-1]) for ring in (polygon.exterior, *polygon.interiors))
+        outline, *holes = (
+            self.window.values(np.array(ring.coords)[:-1]) for ring in (polygon.exterior, *polygon.interiors)
+        )
         rim = polygon.boundary.buffer(1e-9)
-        approximate = any(rim.intersection(shapely.LineString(self.window.unit(edge.vertices))).length > 1e-3 for edge in self.edges)
+        approximate = any(
+            rim.intersection(shapely.LineString(self.window.unit(edge.vertices))).length > 1e-3 for edge in self.edges
+        )
         return Region(label(self.system, attractors), outline, holes, list(attractors), approximate)
 
 
@@ -155,7 +166,9 @@ def _curve_of(boundaries: Boundaries, traced: Traced) -> Curve:
 
 
 def _calibrate(system: System, boundaries: Boundaries) -> None:
-    own = np.clip([system.model.parameters[axis.name] for axis in boundaries.axes], boundaries.window.low, boundaries.window.high)
+    own = np.clip(
+        [system.model.parameters[axis.name] for axis in boundaries.axes], boundaries.window.low, boundaries.window.high
+    )
     line = boundaries.line(0, own)
     first = first_equilibrium(system, line.fixed, line.axis, line.rng)
     x, value = first or (system.guess, own[0])
@@ -177,10 +190,16 @@ def regions(
     max_steps, max_branches: limits per direction of a curve, and on the curves of each kind.
     The other arguments are those of `diagram`. Ctrl-C returns the curves that are finished, without regions.
     """
-    axes, options = axes_of(require_model(model), vary, 2), Options(tol=tol, max_steps=max_steps, max_branches=max_branches)
+    axes, options = (
+        axes_of(require_model(model), vary, 2),
+        Options(tol=tol, max_steps=max_steps, max_branches=max_branches),
+    )
     system, found = System(model, axes), []
     boundaries = Boundaries(system, axes, options)
-    mapper, settings = Mapper(boundaries), {key: options.settings(axes)[key] for key in ("vary", "tol", "max_steps", "max_branches")}
+    mapper, settings = (
+        Mapper(boundaries),
+        {key: options.settings(axes)[key] for key in ("vary", "tol", "max_steps", "max_branches")},
+    )
     with reporting(progress), np.errstate(all="ignore"):
         try:
             _calibrate(system, boundaries)
@@ -191,6 +210,10 @@ def regions(
             mapper.warnings.append("interrupted: there are no regions, and curves may be missing")
         stands_for = boundaries.distinct()
         traced = list(dict.fromkeys(stands_for.values()))
-        points = [point_of(system, special, traced.index(stands_for[special.owner])) for special in boundaries.ledger.specials]
+        points = [
+            point_of(system, special, traced.index(stands_for[special.owner])) for special in boundaries.ledger.specials
+        ]
     warnings = model.warnings_for([axis.name for axis in axes]) + boundaries.ledger.all_warnings() + mapper.warnings
-    return RegionMap(model, settings, warnings, [_curve_of(boundaries, curve) for curve in traced], mapper.edges, found, points)
+    return RegionMap(
+        model, settings, warnings, [_curve_of(boundaries, curve) for curve in traced], mapper.edges, found, points
+    )

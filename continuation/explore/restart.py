@@ -20,12 +20,14 @@ def model_at(point: Point) -> Model:
 
 
 def seed_from_cycle(explorer: Explorer, cycle: Cycle, value: float, special: bool) -> Seed | None:
-    """The cycle nearest a stored one; if that is `special`, where a fixed parameter may not single one out, beside it."""
+    """The cycle nearest a stored one; beside it if that is `special`, and so perhaps singular."""
     system, kept = explorer.system, explorer.system.kept
     system.scale = np.abs(cycle.extremes[:, kept]).max(axis=0)
     absent = system.invariant & (system.scale == 0)
     system.scale[system.scale == 0] = system.scale.max()
-    curve = Piecewise(tuple(cycle.states[i] for i in kept), cycle.durations, cycle.nodes[:, kept], cycle.abscissae, cycle.signs[kept])
+    curve = Piecewise(
+        tuple(cycle.states[i] for i in kept), cycle.durations, cycle.nodes[:, kept], cycle.abscissae, cycle.signs[kept]
+    )
     aside = _OFF_THE_POINT if special else 0.0
     return cycle_starts.from_loop(explorer.cycle_problem, explorer.template, curve, curve.edges, value, absent, aside)
 

@@ -66,5 +66,7 @@ def simulate(
             stop = [] if flow.ended else [Event("limit", None, flow.time)]
         except KeyboardInterrupt:
             stop = [Event("interrupted", None, flow.time)]
-    events = [Event(kind, None if k is None else model.states[system.kept[k]], time) for kind, k, time in flow.happenings]
+    events = [
+        Event(kind, None if k is None else model.states[system.kept[k]], time) for kind, k, time in flow.happenings
+    ]
     return Trajectory(model, settings, model.warnings_for([]), _joined(system, pieces), events + stop)

@@ -43,7 +43,9 @@ def equilibrium_near(system: System, parameters: np.ndarray, guess: np.ndarray) 
     calibrate(system, parameters, guess)
     states = Flow(system, parameters, guess, 1e-5, far=1e6).advance(300).values
     late = states[len(states) // 2 :]
-    return _first_inside(system, parameters, np.vstack([guess, states[-1], late.mean(axis=0), states[:: 1 + len(states) // 12]]))
+    return _first_inside(
+        system, parameters, np.vstack([guess, states[-1], late.mean(axis=0), states[:: 1 + len(states) // 12]])
+    )
 
 
 def _carried_into_range(system: System, fixed: np.ndarray, axis: Axis, own: float, nearest: float) -> np.ndarray | None:
@@ -62,7 +64,9 @@ def _carried_into_range(system: System, fixed: np.ndarray, axis: Axis, own: floa
     return None
 
 
-def first_equilibrium(system: System, fixed: np.ndarray, axis: Axis, rng: np.random.Generator) -> tuple[np.ndarray, float] | None:
+def first_equilibrium(
+    system: System, fixed: np.ndarray, axis: Axis, rng: np.random.Generator
+) -> tuple[np.ndarray, float] | None:
     """The equilibrium that the initial state stands for, and the parameter value, inside the range, that it has."""
     own = float(fixed[system.index(axis.name)])
     value = min(max(own, axis.low), axis.high)
@@ -95,12 +99,18 @@ def seed_at(system: System, fixed: np.ndarray, axis: Axis, x: np.ndarray, value:
             for near in roots.newton(system, with_value(system, fixed, axis, beside), guesses):
                 other = EquilibriumProblem.through(system, fixed, axis, near)
                 moved = other.start(near, beside) if system.inside(near) else None
-                if moved is not None and not _is_degenerate(moved) and (np.abs(near - x) < 0.3 * problem.scale_at(moved.y)[:-1]).all():
+                if (
+                    moved is not None
+                    and not _is_degenerate(moved)
+                    and (np.abs(near - x) < 0.3 * problem.scale_at(moved.y)[:-1]).all()
+                ):
                     return other, moved
     return None if sample is None else (problem, sample)
 
 
-def trial_starts(system: System, parameters: np.ndarray, equilibria: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+def trial_starts(
+    system: System, parameters: np.ndarray, equilibria: np.ndarray, count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
     """States from which to look for attractors: the initial one, beside each unstable equilibrium, and random ones."""
     starts = [system.guess]
     for x in equilibria:

@@ -86,9 +86,13 @@ def _journal_path(output: PathLike, model: Model, settings: dict[str, Any], tabl
 def _collect(outcomes: Iterator[pools.Outcome], tally: _Tally, own_workers: bool) -> None:
     started, before = time.monotonic(), tally.done
     for job, outcome in outcomes:
-        if isinstance(outcome, KeyboardInterrupt | CancelledError) or (isinstance(outcome, BrokenExecutor) and not own_workers):
+        if isinstance(outcome, KeyboardInterrupt | CancelledError) or (
+            isinstance(outcome, BrokenExecutor) and not own_workers
+        ):
             raise KeyboardInterrupt  # the executor has gone, and its rows are still to do
-        tally.add((job[0], "failed", f"its worker was lost: {outcome}", []) if isinstance(outcome, BaseException) else outcome)
+        tally.add(
+            (job[0], "failed", f"its worker was lost: {outcome}", []) if isinstance(outcome, BaseException) else outcome
+        )
         left = (len(tally.status) - tally.done) * (time.monotonic() - started) / (tally.done - before)
         report(f"{tally.done} of {len(tally.status)} rows; about {left:.0f} s left")
 
@@ -121,7 +125,10 @@ def sweep(
     if sum(choice is not None for choice in (workers, executor, scheduler)) > 1:
         raise InputError("give only one of workers, executor and scheduler")
     count = pools.local_cores() if workers is None else whole_number(workers, "workers", 1)
-    settings, table = Options(marks=marks_of(model, axis, marks), **options).settings([axis]), parameter_table(model, over)
+    settings, table = (
+        Options(marks=marks_of(model, axis, marks), **options).settings([axis]),
+        parameter_table(model, over),
+    )
     if output is not None:
         require_writable(output)
     journal = None if output is None else _journal_path(output, model, settings, table)
@@ -131,7 +138,11 @@ def sweep(
     with reporting(progress), ExitStack() as stack:
         if scheduler is not None:
             executor = stack.enter_context(pools.dask_executor(scheduler))
-        outcomes = pools.on_local_cores(compute_row, jobs, count) if executor is None else pools.on_executor(executor, compute_row, jobs)
+        outcomes = (
+            pools.on_local_cores(compute_row, jobs, count)
+            if executor is None
+            else pools.on_executor(executor, compute_row, jobs)
+        )
         try:
             _collect(stack.enter_context(closing(outcomes)), tally, executor is None)  # type: ignore[type-var]
         except KeyboardInterrupt:

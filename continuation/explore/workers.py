@@ -25,7 +25,9 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_executor(executor: Executor, work: Callable[..., Any], jobs: Iterator[Job], most: int = _QUEUED_ELSEWHERE) -> Iterator[Outcome]:
+def on_executor(
+    executor: Executor, work: Callable[..., Any], jobs: Iterator[Job], most: int = _QUEUED_ELSEWHERE
+) -> Iterator[Outcome]:
     """Outcomes as they arrive. Only a few jobs wait at a time, so that memory does not grow with their number."""
     waiting: dict[Future[Any], Job] = {}
     try:

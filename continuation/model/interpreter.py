@@ -20,7 +20,7 @@ class Formulas:
         order = ordered(roots)
         slot = {current: k for k, current in enumerate(order)}
         self._constants = [np.float64(n.value) if n.op == "constant" else None for n in order]
-        self._entries = [(slot[n], *n.value) for n in order if n.op == "entry"]
+        self._entries = [(slot[n], n.value[0], n.value[1]) for n in order if n.op == "entry"]
         self._steps = [
             (slot[n], OPERATIONS[n.op].evaluate, [slot[a] for a in n.args], () if n.value is None else (n.value,))
             for n in order

@@ -23,8 +23,14 @@ def catalogue() -> list[str]:
 
 def paper_scripts() -> dict[str, str]:
     """The module that reproduces each paper, by the paper's name."""
-    stems = sorted(item.name.removesuffix(".py") for item in resources.files(_CATALOGUE).iterdir() if item.name.endswith(".py"))
-    return {stem.removeprefix("paper_").replace("_", "-"): f"{_CATALOGUE}.{stem}" for stem in stems if stem.startswith("paper_")}
+    stems = sorted(
+        item.name.removesuffix(".py") for item in resources.files(_CATALOGUE).iterdir() if item.name.endswith(".py")
+    )
+    return {
+        stem.removeprefix("paper_").replace("_", "-"): f"{_CATALOGUE}.{stem}"
+        for stem in stems
+        if stem.startswith("paper_")
+    }
 
 
 def load_model(source: PathLike) -> Model:

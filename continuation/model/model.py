@@ -170,7 +170,7 @@ class Model:
 
     def _updated(self, section: str, what: str, known: Sequence[str], values: Mapping[str, Any]) -> Model:
         changes = {self.resolve(name, what, known): value for name, value in values.items()}
-        return Model(**self.to_dict() | {section: {**getattr(self, section), **changes}}) if changes else self
+        return _from_dict(self.to_dict() | {section: {**getattr(self, section), **changes}}) if changes else self
 
     def with_parameters(self, /, **values: float) -> Model:
         """A copy with these parameter values."""
@@ -199,7 +199,10 @@ class Model:
         """The model's own warnings, and one if its right-hand side jumps with the states or the varied parameters."""
         jumps = self.structure.jumps_with({list(self.parameters).index(name) for name in varied})
         names = ", ".join(sorted({jump.op for jump in jumps}))
-        return [*self.warnings, *[f"the right-hand side may be discontinuous ({names}); a branch stops where it jumps"] * bool(jumps)]
+        return [
+            *self.warnings,
+            *[f"the right-hand side may be discontinuous ({names}); a branch stops where it jumps"] * bool(jumps),
+        ]
 
     def initial_vector(self) -> np.ndarray:
         """The initial state, shape (n,). A state given no value starts at 1, or inside its domain."""

@@ -84,7 +84,13 @@ class OdeParser(Parser):
         total = self.product()
         while sign := self.take("+", "-", "|"):
             term = self.product()
-            total = total + term if sign == "+" else total - term if sign == "-" else node("max", _truth(total), _truth(term))
+            total = (
+                total + term
+                if sign == "+"
+                else total - term
+                if sign == "-"
+                else node("max", _truth(total), _truth(term))
+            )
         return total
 
     def product(self) -> Node:
@@ -131,7 +137,11 @@ class OdeParser(Parser):
         if name == "not":
             return node("==", *self.arguments(token, 1), ZERO)
         special = {"if": self._choice, "sum": self._sum, "shift": self._shift}
-        return special[name](token) if name in special else super().call(token._replace(text="floor") if name == "flr" else token)
+        return (
+            special[name](token)
+            if name in special
+            else super().call(token._replace(text="floor") if name == "flr" else token)
+        )
 
     def _skip_to_closing_bracket(self) -> None:
         level = 1
@@ -219,7 +229,9 @@ def spelled(graph: Node, line: Line) -> str:
         in_line = current.op in ("add", "subtract", "multiply", "divide")
         nesting[current] = max((nesting[a] + (k > 0 or not in_line) for k, a in enumerate(current.args)), default=0)
         if size[current] > MAX_EXPANSION / 25 or nesting[current] > 2 * MAX_NESTING:
-            raise LineError(line, f"written out, this formula passes the limit of {MAX_EXPANSION // 25:,} terms, or of nesting")
+            raise LineError(
+                line, f"written out, this formula passes the limit of {MAX_EXPANSION // 25:,} terms, or of nesting"
+            )
     uses = Counter(argument for current in order for argument in current.args)
     text: dict[Node, tuple[str, int]] = {}
     for current in order:

@@ -74,7 +74,10 @@ class _Reader:
         text, command = line.text, _COMMAND.match(line.text)
         if text.lstrip().startswith("@"):
             self.options |= {pair[1]: pair[2] or "" for pair in _PAIR.finditer(text, text.index("@") + 1)}
-            if any(key.startswith("meth") and value.startswith("d") and not value.startswith("do") for key, value in self.options.items()):
+            if any(
+                key.startswith("meth") and value.startswith("d") and not value.startswith("do")
+                for key, value in self.options.items()
+            ):
                 raise _cannot_continue(line, "a discrete map (meth=discrete)")
         elif command:
             self.read_command(line, command[1], command.end())
@@ -87,7 +90,9 @@ class _Reader:
         elif re.match(r"\s*0\s*=", text):
             raise _cannot_continue(line, "an algebraic equation (0=)")
         else:
-            raise LineError(line, f"cannot read {text.strip()[:40]!r}; expected an equation, a formula or a declaration")
+            raise LineError(
+                line, f"cannot read {text.strip()[:40]!r}; expected an equation, a formula or a declaration"
+            )
 
     def read_call_form(self, line: Line, name: str, arguments: tuple[str, ...], start: int) -> None:
         inside = "".join(arguments).replace(" ", "")
@@ -111,7 +116,9 @@ class _Reader:
                     self.scope.parameters[self.declare(name, line)] = value
         elif word.startswith("a") and "=" in line.text:
             name = re.sub(r"\W", "_", line.text[start:].partition("=")[0].strip())
-            self.auxiliary[name if re.fullmatch(NAME, name) else f"aux_{name}"] = Formula(line, line.text.index("=") + 1)
+            self.auxiliary[name if re.fullmatch(NAME, name) else f"aux_{name}"] = Formula(
+                line, line.text.index("=") + 1
+            )
         elif word.startswith("se"):
             name, _, body = line.text[start:].partition("{")
             pairs = _PAIR.finditer(body.partition("}")[0])
@@ -154,7 +161,11 @@ class _Reader:
         return state
 
     def _ranges(self) -> dict[str, tuple[float, float]]:
-        given = {key: float(self.options[key]) for key in _DEFAULT_RANGE if re.fullmatch(rf"[-+]?{NUMBER}", self.options.get(key, ""))}
+        given = {
+            key: float(self.options[key])
+            for key in _DEFAULT_RANGE
+            if re.fullmatch(rf"[-+]?{NUMBER}", self.options.get(key, ""))
+        }
         low, high = (_DEFAULT_RANGE | given).values()
         return dict.fromkeys(self.scope.parameters, (low, high)) if given and low < high else {}
 
@@ -168,7 +179,10 @@ class _Reader:
         for key, (what, line) in obstacles.items():
             if key in scope.equations:
                 raise _cannot_continue(line, what)
-        self.warnings += [f"line {formulas[key].line.number}: {key} is left out, as it needs {what}" for key, (what, _) in obstacles.items()]
+        self.warnings += [
+            f"line {formulas[key].line.number}: {key} is left out, as it needs {what}"
+            for key, (what, _) in obstacles.items()
+        ]
         equations, definitions, shown = (
             {key: spelled(graphs[key], formulas[key].line) for key in table if key not in obstacles}
             for table in (scope.equations, scope.fixed, quantities)

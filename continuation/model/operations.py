@@ -1,6 +1,7 @@
 """Every operation an expression may hold: its value, its generated source and its derivative."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +33,12 @@ def _comparison(compare: Callable[..., Any], sign: str) -> Operation:
 
 def _family(name: str) -> Operation:
     """A function whose node carries the order of its derivative."""
-    evaluate = np.vectorize(getattr(special, name), otypes=[float])
+    scalar = getattr(special, name)
+    elementwise = np.vectorize(scalar, otypes=[float])
+
+    def evaluate(x: Any, order: int) -> Any:
+        return np.float64(scalar(x, order)) if isinstance(x, float) else elementwise(x, order)
+
     return Operation(1, evaluate, f"{name}({{0}}, {{1}})", lambda r, a: (node(name, a, value=r.value + 1),))
 
 
@@ -44,20 +50,24 @@ def _choice_slopes(first_is_taken: Node) -> tuple[Node, Node]:
     return first_is_taken, 1 - first_is_taken
 
 
+def _chain(slope: Any, change: Any) -> Any:
+    if isinstance(slope, float) and math.isfinite(slope):
+        return slope * change
+    return np.where(change == 0, 0.0, slope * change)
+
+
 def _erf(x: Any) -> Any:
     return np.vectorize(math.erf, otypes=[float])(x)
 
 
 _ARITHMETIC = {
-    "add": Operation(2, np.add, "{0} + {1}", lambda *_: (ONE, ONE)),
-    "subtract": Operation(2, np.subtract, "{0} - {1}", lambda *_: (ONE, -ONE)),
-    "multiply": Operation(2, np.multiply, "{0} * {1}", lambda _, a, b: (b, a)),
-    "divide": Operation(2, np.divide, "{0} / {1}", lambda result, _, b: (1 / b, -result * (1 / b))),
-    "negate": Operation(1, np.negative, "-{0}", lambda *_: (-ONE,)),
-    "power": Operation(2, np.power, "{0} ** {1}", _power_slopes),
-    "chain": Operation(
-        2, lambda a, b: np.where(b == 0, 0.0, a * b), "(0.0 if {1} == 0.0 else {0} * {1})", lambda _, a, b: (b, a)
-    ),
+    "add": Operation(2, operator.add, "{0} + {1}", lambda *_: (ONE, ONE)),
+    "subtract": Operation(2, operator.sub, "{0} - {1}", lambda *_: (ONE, -ONE)),
+    "multiply": Operation(2, operator.mul, "{0} * {1}", lambda _, a, b: (b, a)),
+    "divide": Operation(2, operator.truediv, "{0} / {1}", lambda result, _, b: (1 / b, -result * (1 / b))),
+    "negate": Operation(1, operator.neg, "-{0}", lambda *_: (-ONE,)),
+    "power": Operation(2, operator.pow, "{0} ** {1}", _power_slopes),
+    "chain": Operation(2, _chain, "(0.0 if {1} == 0.0 else {0} * {1})", lambda _, a, b: (b, a)),
     "exprel": _family("exprel"),
     "sinc": _family("sinc"),
 }

@@ -33,7 +33,7 @@ def _syntax_hint(line: str) -> str:
     if re.fullmatch(r"-?(\.\d+|\d+\.)([eE][-+]?\d+)?", value):
         return f"; TOML needs a digit on each side of the point: write {float(value)!r}"
     if key.endswith("'") or "/" in key:
-        return "; name the state alone, as in x = \"...\""
+        return '; name the state alone, as in x = "..."'
     if value and value[0] not in "\"'[{":
         return "; a formula goes in double quotes"
     return ""
@@ -51,7 +51,9 @@ def _syntax_error(error: tomllib.TOMLDecodeError, text: str, origin: str) -> Inp
 def _place(error: EntryError, text: str) -> str:
     """The line and column of an entry, where it is written in the usual way."""
     header = re.search(rf"^[ \t]*\[[ \t]*{re.escape(error.section)}[ \t]*\]", text, re.MULTILINE)
-    key = re.compile(rf"^[ \t]*[\"']?{re.escape(error.key)}[\"']?[ \t]*=[ \t]*((?:\"{{3}}|'{{3}})\n?|[\"'])?", re.MULTILINE)
+    key = re.compile(
+        rf"^[ \t]*[\"']?{re.escape(error.key)}[\"']?[ \t]*=[ \t]*((?:\"{{3}}|'{{3}})\n?|[\"'])?", re.MULTILINE
+    )
     found = header and key.search(text, header.end())
     if not found:
         return f"[{error.section}] {error.key[:60]}"
@@ -69,11 +71,14 @@ def parse_toml(text: str, origin: str, default_name: str) -> Model:
         raise InputError(f"{origin}: a value is too long or nested too deeply") from None
     for section in content:
         if section not in _SECTIONS:
-            raise InputError(f"{origin}: unknown section or key {section[:60]!r}{nearest_hint(section[:60], _SECTIONS)}")
+            raise InputError(
+                f"{origin}: unknown section or key {section[:60]!r}{nearest_hint(section[:60], _SECTIONS)}"
+            )
     if "equations" not in content:
         raise InputError(f"{origin}: there is no [equations] section")
     try:
-        return Model(**{"name": default_name} | content)
+        content.setdefault("name", default_name)
+        return Model(**content)
     except EntryError as error:
         raise InputError(f"{origin}, {_place(error, text)}: {error.reason}") from None
     except InputError as error:

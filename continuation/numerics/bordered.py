@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from . import segments
-from .segments import Segments
 from .collocation import Blocks, contract, expand
 from .dense import equilibrated_factor, equilibrated_solve, make_reflector, reflect, reflect_rows
-from .simd import copy, dot, fill, subtract_multiple
 from .jit import helper, inlined
+from .segments import Segments
+from .simd import copy, dot, fill, subtract_multiple
 
 
 class Bordered(NamedTuple):
@@ -35,12 +35,19 @@ class Bordered(NamedTuple):
 def allocate(intervals: int, n: int, q: int, unknowns: int) -> Bordered:
     rows, columns = 2 * n + q, 3 * n + q
     return Bordered(
-        np.empty((q, unknowns)), np.empty((q, intervals, n + q)), np.empty((intervals, 1)), np.empty((intervals, n + q)),
+        np.empty((q, unknowns)),
+        np.empty((q, intervals, n + q)),
+        np.empty((intervals, 1)),
+        np.empty((intervals, n + q)),
         segments.allocate(intervals, n, q),
-        np.empty((intervals + 1, rows, columns)), np.empty((intervals, n, 2 * n)),
-        np.empty((intervals + 1, rows)), np.empty((rows, rows)), np.empty(rows, np.intp), np.empty(rows),
+        np.empty((intervals + 1, rows, columns)),
+        np.empty((intervals, n, 2 * n)),
+        np.empty((intervals + 1, rows)),
+        np.empty((rows, rows)),
+        np.empty(rows, np.intp),
+        np.empty(rows),
         np.empty(columns),
-    )  # fmt: skip
+    )
 
 
 @helper

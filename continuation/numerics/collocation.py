@@ -43,10 +43,14 @@ def allocate(intervals: int, m: int, n: int, k: int) -> tuple[Values, Blocks]:
     f, slope, weight = np.empty((3, points, n))
     values = Values(f, np.zeros((points, n, n)), np.empty((k, points, n)), slope, weight, np.ones(n))
     blocks = Blocks(
-        aligned_empty(groups, size, size), np.empty((groups, *lane_lu.pivot_shape(size)), np.intp),
-        aligned_empty(groups, size, inputs), aligned_empty(groups, size, 1), np.empty((intervals, n, inputs)),
-        np.empty((intervals, n)), aligned_empty(max(inputs, m + 1)),
-    )  # fmt: skip
+        aligned_empty(groups, size, size),
+        np.empty((groups, *lane_lu.pivot_shape(size)), np.intp),
+        aligned_empty(groups, size, inputs),
+        aligned_empty(groups, size, 1),
+        np.empty((intervals, n, inputs)),
+        np.empty((intervals, n)),
+        aligned_empty(max(inputs, m + 1)),
+    )
     return values, blocks
 
 
@@ -119,7 +123,9 @@ def _assemble(scheme: Scheme, field: Field, y: np.ndarray, values: Values, block
                 store(response, (r, c), spread(-scheme.derivative[node + 1, 0] if c == i else 0.0))
             store(response, (r, n), shrunk * gather(values.f, first, stride, count))
             for k in range(len(values.sensitivity)):
-                store(response, (r, n + 1 + k), shrunk * gather(values.sensitivity, k * points * n + first, stride, count))
+                store(
+                    response, (r, n + 1 + k), shrunk * gather(values.sensitivity, k * points * n + first, stride, count)
+                )
 
 
 @inlined
@@ -154,7 +160,13 @@ def solve_intervals(scheme: Scheme, field: Field, blocks: Blocks) -> None:
         lane_lu.solve(blocks.lu[g], blocks.pivots[g], lower, blocks.inner[g])
         for i in range(n):
             first, count = g * WIDTH * n + i, intervals - g * WIDTH
-            scatter(blocks.gap, first, n, count, gather(blocks.gap, first, n, count) + _far_end(scheme, blocks.inner[g], i, 0))
+            scatter(
+                blocks.gap,
+                first,
+                n,
+                count,
+                gather(blocks.gap, first, n, count) + _far_end(scheme, blocks.inner[g], i, 0),
+            )
 
 
 @helper

@@ -7,9 +7,9 @@ import numpy as np
 from . import bordered, collocation
 from .bordered import Bordered
 from .collocation import Blocks, Values, condense, residual, solve_intervals
-from .simd import copy, dot, fill, multiply, rescale
 from .jit import Field, evaluate, helper, inlined, kernel, linearise, set_free_parameters
 from .scheme import Scheme
+from .simd import copy, dot, fill, multiply, rescale
 from .warp import largest_change, move, set_weights, slide_mesh, weigh
 
 _ITERATIONS = 14
@@ -78,7 +78,16 @@ def _clear(blocks: Blocks, conditions: np.ndarray) -> None:
 
 
 @helper
-def _factor(scheme: Scheme, field: Field, metric: Metric, work: Work, boundary: np.ndarray, y: np.ndarray, guides: np.ndarray, size: float) -> tuple[float, float]:
+def _factor(
+    scheme: Scheme,
+    field: Field,
+    metric: Metric,
+    work: Work,
+    boundary: np.ndarray,
+    y: np.ndarray,
+    guides: np.ndarray,
+    size: float,
+) -> tuple[float, float]:
     _phase_condition(y, work.values, len(scheme.end), work.system.borders[0])
     for k in range(len(guides)):
         weigh(guides[k], work.values, size, metric.parameter_scale, work.system.borders[k + 1])
@@ -103,7 +112,9 @@ def _wants_new_factors(change: float, contraction: float, is_first: bool, inheri
     """Whether to factor again: because the next step should be the last, or because the old factors gain too little."""
     if is_first and inherited:
         contraction = 2 * np.sqrt(change)  # the factors are a step old, and the step is about this long
-    return change * min(1.0, contraction) < accuracy or ((inherited or not is_first) and contraction > _SLOW_CONTRACTION)
+    return change * min(1.0, contraction) < accuracy or (
+        (inherited or not is_first) and contraction > _SLOW_CONTRACTION
+    )
 
 
 @kernel

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .dense import equilibrated_factor, equilibrated_solve, larger, largest_magnitude
-from .simd import copy, dot, fill
 from .jit import Field, evaluate, helper, kernel, linearise, set_free_parameters
+from .simd import copy, dot, fill
 from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
 
 _CONVERGED = 1e-13
@@ -36,9 +36,18 @@ class NewtonWork(NamedTuple):
 
 def newton_work(n: int) -> NewtonWork:
     return NewtonWork(
-        np.zeros((1, n)), np.zeros((1, n, n)), np.zeros((1, 1, n)), np.zeros((n + 1, n + 1)), np.zeros(n + 1, np.intp),
-        *np.zeros((4, n + 1)), np.zeros(n * n + SCRATCH_ROWS * n), np.zeros(4, np.int32),
-    )  # fmt: skip
+        np.zeros((1, n)),
+        np.zeros((1, n, n)),
+        np.zeros((1, 1, n)),
+        np.zeros((n + 1, n + 1)),
+        np.zeros(n + 1, np.intp),
+        np.zeros(n + 1),
+        np.zeros(n + 1),
+        np.zeros(n + 1),
+        np.zeros(n + 1),
+        np.zeros(n * n + SCRATCH_ROWS * n),
+        np.zeros(4, np.int32),
+    )
 
 
 @helper

@@ -8,9 +8,9 @@ import numpy as np
 
 from .collocation import Blocks, Values, condense, residual
 from .dense import larger, largest_magnitude, make_reflector, reflect, reflect_rows
-from .simd import copy, dot, fill, rescale, subtract_multiple
 from .jit import Field, helper, kernel, linearise, set_free_parameters
 from .scheme import Scheme
+from .simd import copy, dot, fill, rescale, subtract_multiple
 from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
 
 _SWEEPS = 6
@@ -126,7 +126,12 @@ def _group_product(triangles: np.ndarray, start: int, stop: int, product: np.nda
 
 @helper
 def _group_multipliers(
-    triangles: np.ndarray, rotation: np.ndarray, product: np.ndarray, scratch: np.ndarray, ints: np.ndarray, out: np.ndarray
+    triangles: np.ndarray,
+    rotation: np.ndarray,
+    product: np.ndarray,
+    scratch: np.ndarray,
+    ints: np.ndarray,
+    out: np.ndarray,
 ) -> float:
     """Log moduli (out[0]) and arguments (out[1]), group by group. Returns the log norm of the largest mixed group."""
     start, worst = 0, -np.inf
@@ -151,7 +156,12 @@ def _group_multipliers(
 
 @helper
 def _periodic_eigenvalues(
-    across: np.ndarray, triangles: np.ndarray, squares: np.ndarray, scratch: np.ndarray, ints: np.ndarray, out: np.ndarray
+    across: np.ndarray,
+    triangles: np.ndarray,
+    squares: np.ndarray,
+    scratch: np.ndarray,
+    ints: np.ndarray,
+    out: np.ndarray,
 ) -> float:
     """The eigenvalues of the product of the maps. Returns the logarithm of its determinant, NaN on failure."""
     basis, first, image, rotation, d = squares[0], squares[1], squares[2], squares[3], squares.shape[1]

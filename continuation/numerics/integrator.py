@@ -6,10 +6,10 @@ import numpy as np
 
 from .collocation import block_bandwidths
 from .dense import larger, largest_magnitude, lu_factor, lu_solve
-from .simd import copy, fill
 from .jit import Field, evaluate, helper, inlined, kernel, linearise
 from .mesh import extrapolate
 from .scheme import Scheme
+from .simd import copy, fill
 
 BUFFER_FULL, ARRIVED, STALLED, LEFT_BOX = range(4)
 _NEWTON_ITERATIONS = 8
@@ -40,9 +40,15 @@ class Stages(NamedTuple):
 
 def allocate(m: int, n: int) -> Stages:
     return Stages(
-        np.zeros((m + 1, n)), np.zeros((m + 1, n, n)), np.zeros((1, m + 1, n)), np.zeros((m * n, m * n)),
-        np.zeros(m * n, np.intp), np.zeros(m * n), np.ones(n), np.zeros(m + 1),
-    )  # fmt: skip
+        np.zeros((m + 1, n)),
+        np.zeros((m + 1, n, n)),
+        np.zeros((1, m + 1, n)),
+        np.zeros((m * n, m * n)),
+        np.zeros(m * n, np.intp),
+        np.zeros(m * n),
+        np.ones(n),
+        np.zeros(m + 1),
+    )
 
 
 @helper
@@ -79,7 +85,9 @@ def _factor(scheme: Scheme, field: Field, stages: Stages, h: float) -> None:
 
 
 @helper
-def _attempt(scheme: Scheme, field: Field, course: Course, stages: Stages, y: np.ndarray, h: float, tol: float) -> float:
+def _attempt(
+    scheme: Scheme, field: Field, course: Course, stages: Stages, y: np.ndarray, h: float, tol: float
+) -> float:
     """Solve for one step's nodes, flat in y. Returns its error relative to `tol`, infinite on failure."""
     size, n = stages.f.shape
     m, side, scale, previous, fresh = size - 1, stages.side, stages.scale, np.inf, True

@@ -107,14 +107,20 @@ def spread(_: Any, number: Any) -> Any:
 def largest_lane(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [_VECTOR])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fmax.v{WIDTH}f64"), values)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fmax.v{WIDTH}f64"), values
+        )
 
     return types.float64(_LANES), generate
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (kind, index_kind), (array, index) = signature.args[:2], values[:2]
-    parts = zip(cgutils.unpack_tuple(builder, index), index_kind) if isinstance(index_kind, types.BaseTuple) else [(index, index_kind)]
+    parts = (
+        zip(cgutils.unpack_tuple(builder, index), index_kind)
+        if isinstance(index_kind, types.BaseTuple)
+        else [(index, index_kind)]
+    )
     indices = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
     view = context.make_array(kind)(context, builder, array)
     offset, shape = indices[0], cgutils.unpack_tuple(builder, view.shape)
@@ -126,7 +132,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """array[index], as lanes."""
-    return _LANES(array, index), lambda context, builder, *call: builder.load(_address(context, builder, *call), align=8)
+    return _LANES(array, index), lambda context, builder, *call: builder.load(
+        _address(context, builder, *call), align=8
+    )
 
 
 @intrinsic

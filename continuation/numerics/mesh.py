@@ -5,8 +5,8 @@ import numpy as np
 from . import lane_lu
 from .collocation import Blocks, Values, block_bandwidths, combination, load_rises
 from .dense import largest_magnitude
-from .lanes import WIDTH, gather, larger_magnitude, load, scatter, spread, store
 from .jit import Field, helper, inlined, kernel
+from .lanes import WIDTH, gather, larger_magnitude, load, scatter, spread, store
 from .scheme import Scheme
 from .simd import copy, fill, subtract_multiple
 
@@ -131,9 +131,15 @@ def _new_edges(durations: np.ndarray, shares: np.ndarray, old: np.ndarray, new: 
 
 @helper
 def _resample(
-    scheme: Scheme, abscissae: np.ndarray, old: np.ndarray, new: np.ndarray, source: np.ndarray, out: np.ndarray, work: np.ndarray
+    scheme: Scheme,
+    abscissae: np.ndarray,
+    old: np.ndarray,
+    new: np.ndarray,
+    source: np.ndarray,
+    out: np.ndarray,
+    work: np.ndarray,
 ) -> None:
-    """Carry a vector laid out like y from the old mesh to the new. An interval takes the entry of the one it lies in."""
+    """Carry a vector laid out like y to the new mesh. An interval takes the entry of the old one that it lies in."""
     n, size = work.shape
     old_end, new_end = ((len(old) - 1) * size + 1) * n, ((len(new) - 1) * size + 1) * n
     interval, loaded = 0, -1

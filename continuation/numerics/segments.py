@@ -28,9 +28,12 @@ class Segments(NamedTuple):
 def allocate(intervals: int, n: int, q: int) -> Segments:
     size = n + q
     return Segments(
-        np.empty(intervals + 1, np.intp), np.empty((intervals, size, size)), np.empty((intervals, n)),
-        np.empty((intervals, size)), np.empty((n, size)),
-    )  # fmt: skip
+        np.empty(intervals + 1, np.intp),
+        np.empty((intervals, size, size)),
+        np.empty((intervals, n)),
+        np.empty((intervals, size)),
+        np.empty((n, size)),
+    )
 
 
 @helper

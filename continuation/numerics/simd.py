@@ -43,7 +43,10 @@ class _Lanes:
 
 def _leave_as_written(builder: Any, branch: Any) -> None:
     module = builder.module
-    hints = [module.add_metadata([hint, *value]) for hint, *value in (["llvm.loop.unroll.disable"], ["llvm.loop.isvectorized", ir.IntType(32)(1)])]
+    hints = [
+        module.add_metadata([hint, *value])
+        for hint, *value in (["llvm.loop.unroll.disable"], ["llvm.loop.isvectorized", ir.IntType(32)(1)])
+    ]
     loop = ir.MDValue(module, [], name=str(len(module.metadata)))
     loop.operands = (loop, *hints)
     branch.set_metadata("llvm.loop", loop)
@@ -60,7 +63,9 @@ def _for_each(builder: Any, start: Any, stop: Any, body: Callable[[_Lanes], None
         index = builder.load(position)
         body(_Lanes(builder, width, index))
         builder.store(builder.add(index, index.type(width)), position)
-        _leave_as_written(builder, builder.cbranch(builder.icmp_signed("<=", builder.load(position), last_start), loop, done))
+        _leave_as_written(
+            builder, builder.cbranch(builder.icmp_signed("<=", builder.load(position), last_start), loop, done)
+        )
         builder.position_at_end(done)
 
 
@@ -102,7 +107,9 @@ def dot(_: Any, a: Any, b: Any, start: Any, stop: Any) -> Any:
         def body(at: _Lanes) -> None:
             kind = ir.FunctionType(_DOUBLE, [_DOUBLE, at.type])
             add_lanes = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{at.width}f64")
-            builder.store(builder.call(add_lanes, [builder.load(total), at.times(at.load(a), at.load(b))], fastmath=_FAST), total)
+            builder.store(
+                builder.call(add_lanes, [builder.load(total), at.times(at.load(a), at.load(b))], fastmath=_FAST), total
+            )
 
         _for_each(builder, start, stop, body)
         return builder.load(total)

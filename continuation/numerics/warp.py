@@ -9,9 +9,9 @@ import numpy as np
 
 from .collocation import Values
 from .dense import larger
+from .jit import helper, inlined, kernel
 from .lanes import WIDTH, gather, larger_magnitude, largest_lane, scatter, spread
 from .simd import fill, multiply, rescale, subtract_multiple
-from .jit import helper, inlined, kernel
 
 _STRETCH_COST = 0.3  # of a relative change in the durations, against the same relative change in the orbit
 
@@ -36,7 +36,9 @@ def set_weights(y: np.ndarray, floor: np.ndarray, logarithmic: np.ndarray, value
         square += (squares - total * total / points) * uniform**2
         for node in range(0, points, WIDTH):
             first = node * n + i
-            weight = 1.0 / (2.0 + high + y[i] - gather(y, first, n, points - node)) if logarithmic[i] else spread(uniform)
+            weight = (
+                1.0 / (2.0 + high + y[i] - gather(y, first, n, points - node)) if logarithmic[i] else spread(uniform)
+            )
             scatter(values.weight, first, n, points - node, weight)
     return np.sqrt(square * node_share(values))
 

@@ -5,16 +5,22 @@ from typing import Any
 
 from ..results.base import Result
 from ..results.diagram import Diagram
-from ..results.region_map import RegionMap
 from ..results.portrait import Portrait
-from ..results.trajectory import Trajectory
-from .portrait import draw_portrait, draw_trajectory
+from ..results.region_map import RegionMap
 from ..results.sweep import Sweep
-from .sweep import draw_sweep
+from ..results.trajectory import Trajectory
 from .diagram import draw_diagram
+from .portrait import draw_portrait, draw_trajectory
 from .region_map import draw_map
+from .sweep import draw_sweep
 
-_DRAWERS: dict[type, Callable[..., Any]] = {Diagram: draw_diagram, RegionMap: draw_map, Portrait: draw_portrait, Trajectory: draw_trajectory, Sweep: draw_sweep}
+_DRAWERS: dict[type, Callable[..., Any]] = {
+    Diagram: draw_diagram,
+    RegionMap: draw_map,
+    Portrait: draw_portrait,
+    Trajectory: draw_trajectory,
+    Sweep: draw_sweep,
+}
 
 
 def draw(result: Result, ax: Any = None, **options: Any) -> Any:

@@ -46,7 +46,9 @@ def _legend(branches: Sequence[Branch]) -> list[Line2D]:
     for branch in branches:
         for _, word in _runs(branch):
             text = f"{branch.kind}, stability unknown" if word == "unknown" else f"{word} {branch.kind}"
-            entries[branch.kind != "equilibrium", word != "stable", text] = Line2D([], [], label=text, **_line(branch, word, False))
+            entries[branch.kind != "equilibrium", word != "stable", text] = Line2D(
+                [], [], label=text, **_line(branch, word, False)
+            )
     return [entries[key] for key in sorted(entries)]
 
 
@@ -56,7 +58,9 @@ def _heights(diagram: Diagram, point: Point, name: str) -> list[float]:
     if point.cycle is not None:
         single = Branch.of_cycles(model, diagram.parameter, value, [point.cycle], [])
     else:
-        single = Branch.of_equilibria(model, diagram.parameter, value, ["neutral"], [list((point.state or {}).values())], [[0]], [])
+        single = Branch.of_equilibria(
+            model, diagram.parameter, value, ["neutral"], [list((point.state or {}).values())], [[0]], []
+        )
     if name not in single.names():
         return [point.period] if point.period else []
     return sorted({float(side[0]) for side in single.span(name) if not np.ma.is_masked(side)}, reverse=True)
@@ -82,11 +86,18 @@ def _vertical_limits(diagram: Diagram, branches: Sequence[Branch], name: str) ->
 def _smoothed(branch: Branch, name: str) -> np.ndarray:
     """Rows: the parameter, and one or two sides. The interpolation is monotone, so it invents no turn."""
     low, high = branch.span(name)
-    rows = np.array([branch.values, *(np.ma.filled(side, np.nan) for side in ([high] if np.array_equal(low, high) else [low, high]))])
+    rows = np.array(
+        [
+            branch.values,
+            *(np.ma.filled(side, np.nan) for side in ([high] if np.array_equal(low, high) else [low, high])),
+        ]
+    )
     index, finer = np.arange(branch.size), np.arange(_SMOOTHING * (branch.size - 1) + 1) / _SMOOTHING
     if branch.size < 3 or not np.isfinite(rows).all():
         return np.array([np.interp(finer, index, row) for row in rows])
-    steps = np.linalg.norm(np.diff(rows) / (np.ptp(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max() + 1e-300), axis=0)
+    steps = np.linalg.norm(
+        np.diff(rows) / (np.ptp(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max() + 1e-300), axis=0
+    )
     way = np.concatenate([[0], np.cumsum(steps + 1e-9)])
     return PchipInterpolator(way, rows, axis=1)(np.interp(finer, index, way))
 
@@ -113,7 +124,8 @@ def _panel(diagram: Diagram, ax: Any, name: str) -> tuple[list[Branch], list[tup
         ax.set_ylim(limits)
     ax.set(xlim=diagram.range, ylabel=style.symbol(name))
     style.tidy(ax)
-    places, (bottom, top) = [], ax.get_ylim()
+    places: list[tuple[float, float, str]] = []
+    bottom, top = ax.get_ylim()
     for point in diagram.points():
         value = point.parameters[diagram.parameter]
         heights = [height for height in _heights(diagram, point, name) if bottom <= height <= top]
@@ -145,7 +157,12 @@ def _in_space(diagram: Diagram, ax: Any, names: Sequence[str]) -> Any:
             place = point.parameters[diagram.parameter], *(state[name] for name in names)
             style.mark(ax, point.kind, *([coordinate] for coordinate in place))
             ax.text(*place, f"  {point.kind}", fontsize=8.5, zorder=8)
-    ax.set(xlim=diagram.range, xlabel=style.symbol(diagram.parameter), ylabel=style.symbol(names[0]), zlabel=style.symbol(names[1]))
+    ax.set(
+        xlim=diagram.range,
+        xlabel=style.symbol(diagram.parameter),
+        ylabel=style.symbol(names[0]),
+        zlabel=style.symbol(names[1]),
+    )
     ax.set_box_aspect((1.6, 1, 1), zoom=1.05)
     ax.view_init(elev=20, azim=-42)
     ax.tick_params(labelsize=8)
@@ -160,7 +177,11 @@ def vertical_names(model: Any, y: str | Sequence[str] | None) -> list[str]:
         return [model.resolve(name, "state", model.states) for name in names]
     if len(names) != 1:
         raise InputError("give one name for the vertical axis, or two states for the 3-D view")
-    return [model.resolve(names[0], "state or quantity", [*model.states, *model.quantities, *model.definitions, "period", "norm"])]
+    return [
+        model.resolve(
+            names[0], "state or quantity", [*model.states, *model.quantities, *model.definitions, "period", "norm"]
+        )
+    ]
 
 
 def draw_diagram(diagram: Diagram, ax: Any = None, y: str | Sequence[str] | None = None, legend: bool = True) -> Any:

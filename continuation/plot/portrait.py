@@ -20,7 +20,7 @@ _PATHS = {
     "loop": {"color": style.BLACK, "linewidth": 2.4, "zorder": 4.5, "clip_on": False},
 }
 _NULLCLINES = (style.GREEN, style.ORANGE)
-_BASIN = {"facecolor": style.PURPLE, "alpha": 0.16, "linewidth": 0}
+_BASIN: dict[str, Any] = {"facecolor": style.PURPLE, "alpha": 0.16, "linewidth": 0}
 _SHAPES = {"focus": "o", "node": "s", "saddle": "X", "saddle-focus": "P", "non-hyperbolic": "^", "non-smooth": "D"}
 _MOST_SERIES = 12
 
@@ -29,12 +29,19 @@ def _flow_and_nullclines(portrait: Portrait, ax: Any) -> list[Any]:
     (across, up), handles = portrait.window, []
     # A hair inside the window, so that an invariant axis is not taken for the nullcline's only branch.
     x, y = (np.linspace(low + 1e-6 * (high - low), high, 241) for low, high in portrait.window.values())
-    rates = {name: np.ma.masked_invalid(rate) for name, rate in portrait.model.rhs(**{across: x[None], up: y[:, None]}).items()}
+    rates = {
+        name: np.ma.masked_invalid(rate)
+        for name, rate in portrait.model.rhs(**{across: x[None], up: y[:, None]}).items()
+    }
     ax.streamplot(x, y, rates[across], rates[up], color="#c4c4c4", density=0.75, linewidth=0.5, arrowsize=0.7, zorder=1)
     for name, colour in zip((across, up), _NULLCLINES):
         if rates[name].count() and rates[name].min() < 0 < rates[name].max():
-            ax.contour(x, y, rates[name], [0], colors=colour, linewidths=1.1, linestyles=[(0, (5, 1.5, 1, 1.5))], zorder=2)
-            handles.append(Line2D([], [], color=colour, linewidth=1.1, linestyle="-.", label=f"{style.symbol(name)} nullcline"))
+            ax.contour(
+                x, y, rates[name], [0], colors=colour, linewidths=1.1, linestyles=[(0, (5, 1.5, 1, 1.5))], zorder=2
+            )
+            handles.append(
+                Line2D([], [], color=colour, linewidth=1.1, linestyle="-.", label=f"{style.symbol(name)} nullcline")
+            )
     return handles
 
 
@@ -54,9 +61,19 @@ def _equilibria(portrait: Portrait, ax: Any) -> list[Any]:
     for equilibrium in portrait.equilibria:
         place = [equilibrium.state[name] for name in portrait.window]
         if all(low <= value <= high for value, (low, high) in zip(place, portrait.window.values())):
-            look = {"marker": _SHAPES[equilibrium.type.split()[-1]], "mfc": style.BLACK if equilibrium.stable else "white"}
+            look = {
+                "marker": _SHAPES[equilibrium.type.split()[-1]],
+                "mfc": style.BLACK if equilibrium.stable else "white",
+            }
             (handles[equilibrium.type],) = ax.plot(
-                *[*place, 0.0][:2], linestyle="", ms=6.5, mec=style.BLACK, zorder=6, clip_on=False, label=equilibrium.type, **look
+                *[*place, 0.0][:2],
+                linestyle="",
+                ms=6.5,
+                mec=style.BLACK,
+                zorder=6,
+                clip_on=False,
+                label=equilibrium.type,
+                **look,
             )
     return list(handles.values())
 
@@ -99,7 +116,9 @@ def draw_portrait(portrait: Portrait, ax: Any = None, legend: bool = True) -> An
     return ax
 
 
-def draw_trajectory(trajectory: Trajectory, ax: Any = None, y: str | Sequence[str] | None = None, legend: bool = True) -> Any:
+def draw_trajectory(
+    trajectory: Trajectory, ax: Any = None, y: str | Sequence[str] | None = None, legend: bool = True
+) -> Any:
     """`y` names the states or quantities to draw against time; by default the first twelve states."""
     ax = ax or style.new_figure(7.4, 3.8).subplots()
     names = trajectory.model.states[:_MOST_SERIES] if y is None else [y] if isinstance(y, str) else y
@@ -108,7 +127,11 @@ def draw_trajectory(trajectory: Trajectory, ax: Any = None, y: str | Sequence[st
         look = {"color": style.LINE_COLOURS[k % 6], "linestyle": "-" if k < 6 else "--", "linewidth": 1.3}
         handles += ax.plot(trajectory.t, trajectory[name], label=style.symbol(name), **look)
     for kind, state, time in trajectory.events:
-        handles.append(ax.axvline(time, color=style.GREY, linestyle=":", label=f"{kind} of {style.symbol(state)}" if state else kind))
+        handles.append(
+            ax.axvline(
+                time, color=style.GREY, linestyle=":", label=f"{kind} of {style.symbol(state)}" if state else kind
+            )
+        )
     if any(event.kind in ("blow-up", "unbounded") for event in trajectory.events):
         ax.set_yscale("symlog", linthresh=10 * np.abs(trajectory(0.0)).max() or 1.0)
     ax.set(xlabel="$t$", xlim=(0, trajectory.t[-1]))

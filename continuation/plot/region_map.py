@@ -28,7 +28,13 @@ _CURVES: dict[str, tuple[str, str, Any]] = {
     "edge": ("approximate edge", style.BLACK, (0, (1, 2))),
 }
 _FILLS = (style.SKY, style.ORANGE, style.GREEN, style.YELLOW, style.PURPLE, style.VERMILION, style.BLUE)
-_USUAL_FILLS = {"coexistence": style.SKY, "steady state": style.SKY, "oscillation": style.ORANGE, "extinction": style.GREY, "unbounded": style.PURPLE}
+_USUAL_FILLS = {
+    "coexistence": style.SKY,
+    "steady state": style.SKY,
+    "oscillation": style.ORANGE,
+    "extinction": style.GREY,
+    "unbounded": style.PURPLE,
+}
 _HATCHES = ("", "...", "///", "xxx")
 
 
@@ -40,10 +46,22 @@ def _fills(regions: list[Region]) -> dict[str, dict[str, Any]]:
         usual = _USUAL_FILLS.get(label.removesuffix(" or extinction"))
         if usual is not None and (usual, "") not in chosen.values():
             chosen[label] = (usual, "")
-    spare = itertools.cycle([(colour, hatch) for hatch in _HATCHES for colour in _FILLS[2:] + _FILLS[:2] if (colour, hatch) not in chosen.values()])
+    spare = itertools.cycle(
+        [
+            (colour, hatch)
+            for hatch in _HATCHES
+            for colour in _FILLS[2:] + _FILLS[:2]
+            if (colour, hatch) not in chosen.values()
+        ]
+    )
     looks = {label: chosen.get(label) or next(spare) for label in labels}
     return {
-        label: {"facecolor": 0.62 + 0.38 * np.array(to_rgb(colour)), "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+        label: {
+            "facecolor": 0.62 + 0.38 * np.array(to_rgb(colour)),
+            "hatch": hatch,
+            "edgecolor": "white",
+            "linewidth": 0,
+        }
         for label, (colour, hatch) in looks.items()
     }
 
@@ -79,14 +97,14 @@ def draw_map(result: RegionMap, ax: Any = None, legend: bool = True) -> Any:
             text, colour, dashes = _CURVES[key]
             ax.plot(*vertices.T, color=colour, linestyle=dashes, linewidth=1.5)
             drawn[key] = Line2D([], [], color=colour, linestyle=dashes, linewidth=1.5, label=text)
-    places = [(*(point.parameters[name] for name in result.parameters), point.kind) for point in result.points()]
+    (across, up), window = result.parameters, result.window
+    places = [(point.parameters[across], point.parameters[up], point.kind) for point in result.points()]
     for x, y, kind in places:
         style.mark(ax, kind, [x], [y])
-    (across, up), window = result.parameters, result.window
     ax.set(xlim=window[0], ylim=window[1], xlabel=style.symbol(across), ylabel=style.symbol(up))
     ax.tick_params(labelsize=9)
     if legend:
         patches = [Patch(label=style.literal(textwrap.fill(label, 28)), **look) for label, look in fills.items()]
         style.legend_beside(ax, patches + [drawn[key] for key in _CURVES if key in drawn])
-    style.label_points(ax, places)  # type: ignore[arg-type]
+    style.label_points(ax, places)
     return ax

@@ -22,7 +22,8 @@ h2 { border-top: 1px solid #ccc; padding-top: 1.2rem; margin-top: 2.5rem }
 table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .25rem .6rem; border-bottom: 1px solid #e3e3e3 }
 tr.differs { background: #fdeee2 } tr.differs td:nth-child(4) { font-weight: 600; color: #a33f00 }
-td:nth-child(4) { white-space: nowrap } figure { margin: 2rem 0 } img { max-width: 100%; max-height: 44rem } figcaption { font-size: 14px; color: #444 }
+td:nth-child(4) { white-space: nowrap }
+figure { margin: 2rem 0 } img { max-width: 100%; max-height: 44rem } figcaption { font-size: 14px; color: #444 }
 """
 
 
@@ -89,7 +90,9 @@ class Report:
 
         The note explains a disagreement, and is shown only if there is one, or if nothing was printed.
         """
-        self._section.comparisons.append(Comparison(name, printed, computed if isinstance(computed, str) else float(computed), note))
+        self._section.comparisons.append(
+            Comparison(name, printed, computed if isinstance(computed, str) else float(computed), note)
+        )
 
     def figure(self, name: str, figure: Any, caption: str) -> None:
         """Save a Matplotlib figure as PNG, and close it."""
@@ -108,7 +111,10 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         return {
             section.name: {
-                "values": [{**item._asdict(), "verdict": item.verdict, "note": item.cells()[-1]} for item in section.comparisons],
+                "values": [
+                    {**item._asdict(), "verdict": item.verdict, "note": item.cells()[-1]}
+                    for item in section.comparisons
+                ],
                 "figures": [path for path, _ in section.figures],
                 "files": section.files,
             }
@@ -116,12 +122,15 @@ class Report:
         }
 
     def write(self) -> Path:
-        contents = "".join(f'<li><a href="#s{k}">{html.escape(s.name)}</a>: {tally(s)}</li>' for k, s in enumerate(self.sections))
+        contents = "".join(
+            f'<li><a href="#s{k}">{html.escape(s.name)}</a>: {tally(s)}</li>' for k, s in enumerate(self.sections)
+        )
+        body = "".join(_html(k, section) for k, section in enumerate(self.sections))
         page = (
             '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
             f"<title>Printed and computed</title><style>{_STYLE}</style><h1>Printed and computed</h1>"
             "<p>Every figure and value here is computed from the equations. A number agrees when it is within one unit"
-            f" of its last printed digit.</p><ul>{contents}</ul>{''.join(_html(k, s) for k, s in enumerate(self.sections))}</html>"
+            f" of its last printed digit.</p><ul>{contents}</ul>{body}</html>"
         )
         write_bytes(self.folder / "report.html", page.encode())
         return self.folder / "report.html"
@@ -129,14 +138,16 @@ class Report:
 
 def tally(section: Section) -> str:
     verdicts = [comparison.verdict for comparison in section.comparisons]
-    return f"{len(section.figures)} figures; printed values that agree: {verdicts.count('agrees')}, that differ: {verdicts.count('differs')}"
+    agree, differ = verdicts.count("agrees"), verdicts.count("differs")
+    return f"{len(section.figures)} figures; printed values that agree: {agree}, that differ: {differ}"
 
 
 def _html(number: int, section: Section) -> str:
     text = html.escape
     header = "".join(f"<th>{title}</th>" for title in ("Quantity", "Printed", "Computed", "Verdict", "Why"))
     rows = "".join(
-        f'<tr class="{item.verdict}">{"".join(f"<td>{text(cell)}</td>" for cell in item.cells())}</tr>' for item in section.comparisons
+        f'<tr class="{item.verdict}">{"".join(f"<td>{text(cell)}</td>" for cell in item.cells())}</tr>'
+        for item in section.comparisons
     )
     links = ", ".join(f'<a href="{text(path)}">{text(Path(path).name)}</a>' for path in section.files)
     figures = "".join(
@@ -145,5 +156,7 @@ def _html(number: int, section: Section) -> str:
     )
     return (
         f'<h2 id="s{number}">{text(section.name)}</h2><p>{text(section.citation)}</p>'
-        f'<div class="table"><table><tr>{header}</tr>{rows}</table></div>{f"<p>Stored results: {links}</p>" * bool(links)}{figures}'
+        f'<div class="table"><table><tr>{header}</tr>{rows}</table></div>'
+        + (f"<p>Stored results: {links}</p>" if links else "")
+        + figures
     )

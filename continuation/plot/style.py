@@ -15,13 +15,20 @@ from ..model.names import GREEK
 BLACK, BLUE, VERMILION, GREEN = "#000000", "#0072B2", "#D55E00", "#009E73"
 ORANGE, SKY, PURPLE, YELLOW, GREY = "#E69F00", "#56B4E9", "#CC79A7", "#F0E442", "#777777"
 LINE_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
-LINE_STYLES: dict[str, Any] = {"stable": "-", "unstable": (0, (4, 2.2)), "unknown": (0, (1, 1.6)), "non-smooth": (0, (1, 1.6))}
+LINE_STYLES: dict[str, Any] = {
+    "stable": "-",
+    "unstable": (0, (4, 2.2)),
+    "unknown": (0, (1, 1.6)),
+    "non-smooth": (0, (1, 1.6)),
+}
 MARKERS = {
     "LP": "o", "BP": "D", "H": "s", "LPC": "o", "PD": "v", "NS": "^", "BPC": "D", "HOM": "*", "HET": "*", "SNIC": "*",
     "BT": "o", "CP": "^", "GH": "s", "ZH": "D", "HH": "P", "UZ": "x",
 }  # fmt: skip
 FORMATS = ("png", "pdf", "svg")
-_NO_MATH_CAPITAL = frozenset("Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Omicron Rho Tau Chi omicron".split())
+_NO_MATH_CAPITAL = frozenset(
+    ["Alpha", "Beta", "Epsilon", "Zeta", "Eta", "Iota", "Kappa", "Mu", "Nu", "Omicron", "Rho", "Tau", "Chi", "omicron"]
+)
 
 
 def literal(text: str) -> str:
@@ -77,7 +84,9 @@ def label_points(ax: Any, places: Sequence[tuple[float, float, str]]) -> None:
             centre = spot + offset
             inside = all(frame.padded(6).contains(*((centre + sign * half) * per_point)) for sign in (1, -1))
             if inside and all((np.abs(centre - where) >= half + size).any() for where, size in taken):
-                note = ax.annotate(text, (x, y), offset, textcoords="offset points", ha="center", va="center", fontsize=8.5)
+                note = ax.annotate(
+                    text, (x, y), offset, textcoords="offset points", ha="center", va="center", fontsize=8.5
+                )
                 note.set(in_layout=False, zorder=7, bbox={"fc": "white", "ec": "none", "alpha": 0.6, "pad": 0.4})
                 taken.append((centre, half))
                 named.append((spot, text))

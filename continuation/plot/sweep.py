@@ -12,7 +12,10 @@ def draw_sweep(sweep: Sweep, ax: Any = None, x: str | None = None, legend: bool 
     """Each row's first point of every kind, against the column `x`; by default the first."""
     ax = ax or style.new_figure(7.0, 4.4).subplots()
     name = sweep.table.names[0] if x is None else sweep.model.resolve(x, "column of the table", sweep.table.names)
-    across, size = sweep.table.values[:, sweep.table.names.index(name)], float(np.clip(60 / len(sweep.status) ** 0.5, 2.5, 6))
+    across, size = (
+        sweep.table.values[:, sweep.table.names.index(name)],
+        float(np.clip(60 / len(sweep.status) ** 0.5, 2.5, 6)),
+    )
     handles = []
     for k, kind in enumerate(kind for kind in sweep.kinds() if kind != "UZ"):
         colour = style.LINE_COLOURS[k % len(style.LINE_COLOURS)]

@@ -30,7 +30,9 @@ class Fate(NamedTuple):
 def _only_dwindles(flow: Flow, piece: Piecewise, root: np.ndarray) -> bool:
     """Whether every population absent from an equilibrium is vanishingly rare, and still falling."""
     absent = flow.system.invariant & (root == 0)
-    return bool(absent.any() and (piece.nodes[-1] < np.minimum(-500.0, piece.nodes[len(piece.nodes) // 2]))[absent].all())
+    return bool(
+        absent.any() and (piece.nodes[-1] < np.minimum(-500.0, piece.nodes[len(piece.nodes) // 2]))[absent].all()
+    )
 
 
 def _resting_place(flow: Flow, parameters: np.ndarray, piece: Piecewise, within: float) -> np.ndarray | None:
@@ -71,7 +73,9 @@ def last_loop(piece: Piecewise, scale: np.ndarray) -> np.ndarray | None:
         if end - k < 6 or min(gaps[k], gaps[k + 1]) > 0.7:
             continue
         times = np.linspace(edges[k], edges[k + 1], 65)
-        offsets = (piece.at(times).T - piece.values[end * size]) / np.maximum(extent, 1e-3 * scale * (extent / scale).max())
+        offsets = (piece.at(times).T - piece.values[end * size]) / np.maximum(
+            extent, 1e-3 * scale * (extent / scale).max()
+        )
         start = float(np.interp(0.0, np.maximum.accumulate(offsets @ normal), np.arange(65)))
         crossing = offsets[int(start)] + (start % 1) * (offsets[min(int(start) + 1, 64)] - offsets[int(start)])
         if np.abs(crossing).max() < _RETURNS:
@@ -79,7 +83,9 @@ def last_loop(piece: Piecewise, scale: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _cycle(make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewise, value: float, known: Sequence[Seed]) -> Seed | None:
+def _cycle(
+    make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewise, value: float, known: Sequence[Seed]
+) -> Seed | None:
     system = flow.system
     edges = last_loop(piece, system.scale)
     if edges is None:
@@ -89,7 +95,10 @@ def _cycle(make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewi
         least, most = seed.orbit.extremes[:, system.kept]
         slack = 0.03 * (most - least) + _RARE * system.scale
         loop = piece.values[(piece.times >= edges[0]) & (piece.times <= edges[-1])]
-        if abs(np.ptp(edges) / seed.orbit.period - 1) < 0.02 and (np.abs([loop.min(axis=0) - least, loop.max(axis=0) - most]) < slack).all():
+        if (
+            abs(np.ptp(edges) / seed.orbit.period - 1) < 0.02
+            and (np.abs([loop.min(axis=0) - least, loop.max(axis=0) - most]) < slack).all()
+        ):
             return seed
     absent = system.invariant & (np.abs(late).max(axis=0) < _RARE * system.scale)
     new = from_loop(make, template, piece, edges, value, absent)
@@ -100,7 +109,14 @@ def _cycle(make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewi
     return new if new is not None and new.orbit.stable is not False and new.orbit.size > 1e-5 else None
 
 
-def fate(make: MakeProblem, template: CycleProblem, value: float, x: np.ndarray, patience: int | None = None, known: Sequence[Seed] = ()) -> Fate:
+def fate(
+    make: MakeProblem,
+    template: CycleProblem,
+    value: float,
+    x: np.ndarray,
+    patience: int | None = None,
+    known: Sequence[Seed] = (),
+) -> Fate:
     """Follow the trajectory from x, with the template's free parameter at `value`, for a few ever longer pieces.
 
     A trajectory that settles on one of the `known` cycles is not solved for again.
@@ -131,4 +147,6 @@ def fate(make: MakeProblem, template: CycleProblem, value: float, x: np.ndarray,
     reach = np.abs(piece.values if piece is not None else x[None]).max(axis=0)
     # In the plane nothing but a slow transient keeps moving without repeating.
     wanders = system.n > 2 and not patience
-    return Fate("other" if wanders else "unknown", np.where(system.invariant & (reach < _RARE * system.scale), 0.0, reach))
+    return Fate(
+        "other" if wanders else "unknown", np.where(system.invariant & (reach < _RARE * system.scale), 0.0, reach)
+    )

@@ -10,7 +10,7 @@ from .domain import Bounds, edge_of_equations
 from .system import System
 
 _PARAMETER_STEP = 0.0371  # of the range: some thirty points on a straight branch
-_STATE_STEP = 0.11
+_STATE_STEP = 0.19
 _FAR, _UNBOUNDED = 30.0, 1e6  # in units of the states' scales
 
 
@@ -48,14 +48,16 @@ class PointProblem(ModelProblem[S]):
 
     def scale_at(self, y: np.ndarray) -> np.ndarray:
         n = self.system.n
-        return np.append(np.maximum(np.abs(y[:n]), self.system.scale), self.parameter_scales(y[n:].tolist()))
+        scale = np.abs(y)
+        scale[:n], scale[n:] = np.maximum(scale[:n], self.system.scale), self.parameter_scales(y[n:].tolist())
+        return scale
 
     def _reach(self, sample: S) -> float:
         return float(np.abs(self.state(sample) / self.system.scale).max())
 
     def longest_step(self, sample: S) -> float:
         speed = self.parameter_speed(sample)
-        state_step = 4 * _STATE_STEP if speed < 0.3 and self._reach(sample) > _FAR else _STATE_STEP
+        state_step = 2.5 * _STATE_STEP if speed < 0.3 and self._reach(sample) > _FAR else _STATE_STEP
         return min(state_step, _PARAMETER_STEP / (speed + 1e-9))
 
     def signature(self, sample: S) -> tuple[np.ndarray, np.ndarray]:

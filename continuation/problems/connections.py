@@ -93,7 +93,8 @@ class ConnectionCurve(OrbitCurve):
         point = self._point(self._long_enough(self.solve(y, intervals, heading), heading))
         return point and self._point(self.solve(point.y, point.intervals, point.tangent[-2:]))
 
-    def advance(self, sample: SurfaceOrbit, ds: float, hold: Hold | None = None, exact: bool = False) -> SurfaceOrbit | None:  # type: ignore[override]
+    def advance(self, sample: Orbit, ds: float, hold: Hold | None = None, exact: bool = False) -> SurfaceOrbit | None:
+        assert isinstance(sample, SurfaceOrbit)
         y, guides = self.first_guess(sample, ds, hold)
         solved = self.solve(y, sample.intervals, guides[0, -2:])
         point = self._point(self._long_enough(solved, guides[0, -2:]))
@@ -133,7 +134,9 @@ class ProjectedCurve(ConnectionCurve):
             row[:, 2 * n : -1] = normal @ np.linalg.solve(jacobian, sensitivities[:, side].T)
             normal = normal * np.where(logged, saddle, 1.0)
             row[:, side * n : (side + 1) * n] = normal
-            row[:, -1] = normal @ np.where(logged, np.log(np.abs(saddle) + 1e-300), saddle) + row[:, 2 * n : -1] @ y[-2:]
+            row[:, -1] = (
+                normal @ np.where(logged, np.log(np.abs(saddle) + 1e-300), saddle) + row[:, 2 * n : -1] @ y[-2:]
+            )
             rows.append(row)
         self.boundary = np.vstack(rows)
         return len(self.boundary) == n
@@ -178,7 +181,9 @@ def _deciding_leg(source: OrbitProblem, event: Event[Orbit]) -> tuple[int, int] 
         return None
     states = source.states(orbit)[: -1 : len(source.scheme.end)]
     spans = amplitudes(source, states)
-    visits = sorted((int(np.abs((states - saddle) / spans).max(axis=1).argmin()), k) for k, saddle in enumerate(event.saddles))
+    visits = sorted(
+        (int(np.abs((states - saddle) / spans).max(axis=1).argmin()), k) for k, saddle in enumerate(event.saddles)
+    )
     for (start, a), (stop, b) in zip(visits, [*visits[1:], (visits[0][0] + len(states), visits[0][1])]):
         leg = np.abs(np.take(states, range(start, stop), axis=0, mode="wrap"))
         if unstable[a] == unstable[b] and not ((source.signs != 0) & (leg.max(axis=0) < 0.05 * spans)).any():
@@ -186,9 +191,15 @@ def _deciding_leg(source: OrbitProblem, event: Event[Orbit]) -> tuple[int, int] 
     return None
 
 
-def connection_from(source: OrbitProblem, event: Event[Orbit], axes: Sequence[Axis]) -> tuple[ConnectionCurve, SurfaceOrbit] | None:
+def connection_from(
+    source: OrbitProblem, event: Event[Orbit], axes: Sequence[Axis]
+) -> tuple[ConnectionCurve, SurfaceOrbit] | None:
     """The curve through the HOM or HET end of a branch of cycles, and its first point."""
-    orbit, leg, curve = event.sample, _deciding_leg(source, event), ConnectionCurve(source, axes, event.kind, source.signs)
+    orbit, leg, curve = (
+        event.sample,
+        _deciding_leg(source, event),
+        ConnectionCurve(source, axes, event.kind, source.signs),
+    )
     y, guides = curve.lifted(source, orbit)
     if leg is not None:
         size, on_plane = len(source.scheme.end), (np.array(event.saddles) == 0).any(axis=0)
@@ -202,4 +213,4 @@ def connection_from(source: OrbitProblem, event: Event[Orbit], axes: Sequence[Ax
             projected.first_slowness = projected.slowness
             return projected, point
     point = curve.start(y, orbit.intervals, guides[0, -2:])
-    return point and (curve, point)
+    return None if point is None else (curve, point)

@@ -86,7 +86,9 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
     def inspect(self, point: CurvePoint, scale: np.ndarray) -> tuple[list[float], list[int]]:
         """The values of `own_tests`, and which of the eigenvalues are the critical ones."""
 
-    def _correct(self, y: np.ndarray, scale: np.ndarray, frame: Any, border: np.ndarray) -> tuple[Defining, float] | None:
+    def _correct(
+        self, y: np.ndarray, scale: np.ndarray, frame: Any, border: np.ndarray
+    ) -> tuple[Defining, float] | None:
         previous = 1.0
         for _ in range(_ITERATIONS):
             system = self.defining(y, scale, frame)
@@ -98,11 +100,17 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
             y[:-2][self.pinned] = 0.0
             if size < 1e-12 or 0.7 * previous < size < 1e-8:
                 # An unfolding unknown that is not zero means that the point does not persist in the model itself.
-                return (system, size) if np.abs(update[len(border) :]).max(initial=0) < 1e-8 * np.abs(system.matrix).max() else None
+                return (
+                    (system, size)
+                    if np.abs(update[len(border) :]).max(initial=0) < 1e-8 * np.abs(system.matrix).max()
+                    else None
+                )
             previous = size
         return None
 
-    def _solve(self, start: np.ndarray, tangent: np.ndarray, frame: Any, ds: float, hold: Hold | None) -> CurvePoint | None:
+    def _solve(
+        self, start: np.ndarray, tangent: np.ndarray, frame: Any, ds: float, hold: Hold | None
+    ) -> CurvePoint | None:
         scale, y = self.scale_at(start), start + ds * tangent
         heading = border = (tangent / scale)[self.columns]
         if hold is not None:
@@ -117,7 +125,9 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
             direction = _solve_bordered(system.matrix, heading, np.append(0 * system.residual, 1.0))[: len(border)]
             direction /= np.linalg.norm(direction)
             drift = np.abs((y - start - ds * tangent) / scale).max()
-            bend = max(math.acos(min(1.0, direction @ heading / np.linalg.norm(heading))), 2 * drift / max(abs(ds), 1e-5))
+            bend = max(
+                math.acos(min(1.0, direction @ heading / np.linalg.norm(heading))), 2 * drift / max(abs(ds), 1e-5)
+            )
             new = np.zeros(len(y))
             new[self.columns] = direction * scale[self.columns]
             point = CurvePoint(y, new, y[-2:].tolist(), new[-2:].tolist(), bend, error, frame=system.frame)
@@ -146,7 +156,9 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         point = self._solve(y, tangent, system.frame, 0.0, None)
         return point if point is not None and np.abs((point.y - y) / scale).max() < 1e-3 else None
 
-    def advance(self, sample: CurvePoint, ds: float, hold: Hold | None = None, exact: bool = False) -> CurvePoint | None:
+    def advance(
+        self, sample: CurvePoint, ds: float, hold: Hold | None = None, exact: bool = False
+    ) -> CurvePoint | None:
         return self._solve(sample.y, sample.tangent, sample.frame, ds, hold)
 
     def other_crossing(self, eigenvalue: complex) -> str | None:

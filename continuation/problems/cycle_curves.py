@@ -55,10 +55,10 @@ class OrbitCurve(OrbitProblem):
             guides[0] = self.along_parameter(y, hold[0]) * math.copysign(1.0, sample.rates[hold[0]])
         return y, guides
 
-    def on_surface(self, solved: Solved, tangent: np.ndarray, across: np.ndarray, slope: float = 0.0) -> SurfaceOrbit:
+    def on_surface(self, solved: Solved, tangent: np.ndarray, across: np.ndarray) -> SurfaceOrbit:
         orbit = self.analysed(solved, tangent)
-        point = SurfaceOrbit(*(getattr(orbit, item.name) for item in fields(orbit)), across, slope)
-        point.tests = []
+        point = SurfaceOrbit(**{item.name: getattr(orbit, item.name) for item in fields(orbit)})
+        point.across, point.tests = across, []
         return point
 
     def finished(self, point: SurfaceOrbit, sample: SurfaceOrbit, ds: float, hold: Hold | None) -> SurfaceOrbit:
@@ -66,9 +66,13 @@ class OrbitCurve(OrbitProblem):
         scales = self.parameter_scales(sample.parameters)
         before, after = (np.array(orbit.rates) / scales for orbit in (sample, point))
         missed = (np.array(point.parameters) - sample.parameters) / scales - ds * before
-        speed = max(np.linalg.norm(before), np.linalg.norm(after), 0.02)
-        turned = np.linalg.norm(after - before * (after @ before > 0) * np.linalg.norm(after) / (np.linalg.norm(before) + 1e-300))
-        point.bend = max(point.bend / 2, float(turned / speed), float(np.linalg.norm(missed) / (speed * max(abs(ds), 1e-3))))
+        speed = max(float(np.linalg.norm(before)), float(np.linalg.norm(after)), 0.02)
+        turned = np.linalg.norm(
+            after - before * (after @ before > 0) * np.linalg.norm(after) / (np.linalg.norm(before) + 1e-300)
+        )
+        point.bend = max(
+            point.bend / 2, float(turned / speed), float(np.linalg.norm(missed) / (speed * max(abs(ds), 1e-3)))
+        )
         point.growth = (point.size - sample.size) / ds if ds else sample.growth
         if hold is not None:
             point.y[hold[0] - 2] = point.parameters[hold[0]] = hold[1]
@@ -112,7 +116,13 @@ class CycleCurve(OrbitCurve):
         multipliers = solved and self.multipliers(solved.y, solved.intervals)
         if multipliers is None:
             return math.nan
-        return _torus_test(multipliers) if self.kind == "NS" else multipliers.fold if self.kind == "LPC" else multipliers.flip
+        return (
+            _torus_test(multipliers)
+            if self.kind == "NS"
+            else multipliers.fold
+            if self.kind == "LPC"
+            else multipliers.flip
+        )
 
     def _onto_curve(self, solved: Solved, slope: float, accuracy: float, hold: Hold | None) -> Solved | None:
         value, previous = self._test(solved), 0.2
@@ -138,7 +148,10 @@ class CycleCurve(OrbitCurve):
         basis, step = solved.tangents, _DIFFERENCE / min(1.0, 10 * solved.size)
         point, cosine = self.on_surface(solved, basis[0], basis[1]), self.inner(solved, basis[0], basis[1])
         values = [
-            [self._test(self.correct(self.moved(solved, direction, side * step), solved.intervals, basis, math.inf)) for side in (1, -1)]
+            [
+                self._test(self.correct(self.moved(solved, direction, side * step), solved.intervals, basis, math.inf))
+                for side in (1, -1)
+            ]
             for direction in basis
         ]
         gradient, gram = np.subtract(*np.transpose(values)) / (2 * step), np.array([[1, cosine], [cosine, 1]])
@@ -158,7 +171,8 @@ class CycleCurve(OrbitCurve):
         point = solved and self._oriented(solved)
         return point and self.advance(point, 0.0)
 
-    def advance(self, sample: SurfaceOrbit, ds: float, hold: Hold | None = None, exact: bool = False) -> SurfaceOrbit | None:  # type: ignore[override]
+    def advance(self, sample: Orbit, ds: float, hold: Hold | None = None, exact: bool = False) -> SurfaceOrbit | None:
+        assert isinstance(sample, SurfaceOrbit)
         y, guides = self.first_guess(sample, ds, hold)
         accuracy = max(1e-12, FULL_ACCURACY * min(1.0, 5 * sample.size) ** 2)
         solved = self.correct(y, sample.intervals, guides, accuracy)

@@ -48,7 +48,9 @@ def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float
     return None
 
 
-def _earlier(track: Track[Orbit], factor: float, most_swing: float, last: Orbit | None = None) -> tuple[Orbit, float] | None:
+def _earlier(
+    track: Track[Orbit], factor: float, most_swing: float, last: Orbit | None = None
+) -> tuple[Orbit, float] | None:
     """The latest orbit whose period was shorter than the last one's by a factor, and how far the parameter strayed."""
     last, swing = last or track.samples[-1], 0.0
     for orbit in itertools.dropwhile(lambda orbit: orbit is not last, reversed(track.samples)):
@@ -76,7 +78,7 @@ def _same_extent(problem: OrbitProblem, earlier: Orbit, last: Orbit) -> bool:
 
 
 def _limit_in_inverse_period(problem: OrbitProblem, track: Track[Orbit]) -> tuple[float, float] | None:
-    """The limit, and its error, of a parameter that converges like 1/T, as it does on a loop within invariant planes."""
+    """The limit, and its error, of a parameter that converges like 1/T, as on a loop within invariant planes."""
     found = [_earlier(track, factor, math.inf) for factor in (1.0, 1.5, 3.0)]
     orbits = list(dict.fromkeys(pair[0] for pair in found if pair is not None))
     if len(orbits) < 3 or not _same_extent(problem, orbits[2], orbits[0]):
@@ -102,7 +104,9 @@ def _connection(problem: OrbitProblem, track: Track[Orbit], earlier: Orbit, limi
     kind = "HOM" if len(closing) == 1 else "HET"
     saddles = tuple(sorted((visit.x for visit in closing), key=lambda x: problem.system.expand(x).tolist()))
     track.add(Event(kind, last, error, [limit], saddles))
-    places = " and ".join("(" + ", ".join(f"{value:.6g}" for value in problem.system.named(x).values()) + ")" for x in saddles)
+    places = " and ".join(
+        "(" + ", ".join(f"{value:.6g}" for value in problem.system.named(x).values()) + ")" for x in saddles
+    )
     return End(kind, f"{'homoclinic orbit to' if kind == 'HOM' else 'heteroclinic loop through'} {places}")
 
 
@@ -130,9 +134,10 @@ def _infinite_period(problem: OrbitProblem, track: Track[Orbit], goal: float) ->
     if way_left <= goal:
         end = _connection(problem, track, earlier, track.samples[-1].parameters[0], way_left)
     else:
-        limit = _limit_in_inverse_period(problem, track) if problem.signs.any() else None
+        limit = _limit_in_inverse_period(problem, track) if way_left >= swing and problem.signs.any() else None
         end = _connection(problem, track, earlier, *limit) if limit and limit[1] < min(goal, 0.01 * swing) else None
-    return end or (_saddle_node(problem, track, earlier) if swing <= max(_SNIC_SWING * width, goal) else None)
+    is_slow = swing <= min(way_left, max(_SNIC_SWING * width, goal))
+    return end or (_saddle_node(problem, track, earlier) if is_slow else None)
 
 
 def period_limit(problem: OrbitProblem, track: Track[Orbit], max_period: float | None) -> End | None:
@@ -157,5 +162,9 @@ def stalled(problem: OrbitProblem, track: Track[Orbit]) -> End | None:
     end = _infinite_period(problem, track, 1e-4 * problem.axes[0].width) if len(problem.axes) == 1 else None
     end = end or leaves_bounded_region(problem, track, _UNBOUNDED**0.5)
     if end is None and last.intervals > 0.7 * problem.most_intervals:
-        return End("limit", f"needs over {problem.most_intervals} mesh intervals at {problem.where(last)}; raise tol (--tol)")
-    return end or edge_of_equations(problem.system, problem.parameters_of(last), problem.states(last), problem.where(last))
+        return End(
+            "limit", f"needs over {problem.most_intervals} mesh intervals at {problem.where(last)}; raise tol (--tol)"
+        )
+    return end or edge_of_equations(
+        problem.system, problem.parameters_of(last), problem.states(last), problem.where(last)
+    )

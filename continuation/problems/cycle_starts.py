@@ -65,7 +65,7 @@ def from_hopf(
         return abs(orbit.period / period - 1) < 3e-3 and moved < 1e-3 and acceptable(orbit)
 
     orbit = _best((problem.settle(rest + size * guide, _FIRST_INTERVALS, guide) for size in _FIRST_DISTANCES), is_close)
-    return orbit and Seed(problem, orbit)
+    return None if orbit is None else Seed(problem, orbit)
 
 
 def _step_aside(
@@ -91,7 +91,7 @@ def _step_aside(
     orbit = _best(attempts(), lambda orbit: distance_to_multiplier(orbit, 0.0) < 0.1 and acceptable(orbit))
     if orbit is not None:
         orbit.growth = 0.1
-    return orbit and Seed(problem, orbit)
+    return None if orbit is None else Seed(problem, orbit)
 
 
 def _same_chart(make: MakeProblem, parent: CycleProblem) -> CycleProblem:
@@ -102,14 +102,15 @@ def _same_chart(make: MakeProblem, parent: CycleProblem) -> CycleProblem:
 
 def from_doubling(make: MakeProblem, parent: CycleProblem, point: Orbit, acceptable: Acceptable) -> Seed | None:
     """A cycle of twice the period, just off a PD point. The other side holds the same cycles, half a period on."""
+    intervals = (point.intervals + 1) // 2  # the point was located on a mesh twice as fine as a step needs
+    y, (tangent,) = parent.remeshed(point.y, point.tangent[None], np.ones(point.intervals), intervals)
 
     def twice(vector: np.ndarray) -> np.ndarray:
-        nodes, durations = parent.nodes(vector, point.intervals), parent.durations(vector, point.intervals)
+        nodes, durations = parent.nodes(vector, intervals), parent.durations(vector, intervals)
         return np.concatenate([nodes[:-1].ravel(), nodes.ravel(), durations, durations, vector[-1:]])
 
-    gaps = np.random.default_rng(0).normal(size=(point.intervals, parent.system.n))
-    problem = _same_chart(make, parent)
-    return _step_aside(problem, point, twice(point.y), twice(point.tangent), np.vstack([gaps, -gaps]), acceptable)
+    gaps = np.random.default_rng(0).normal(size=(intervals, parent.system.n))
+    return _step_aside(_same_chart(make, parent), point, twice(y), twice(tangent), np.vstack([gaps, -gaps]), acceptable)
 
 
 def _invasion(make: MakeProblem, parent: CycleProblem, point: Orbit) -> Seed | None:
@@ -122,13 +123,17 @@ def _invasion(make: MakeProblem, parent: CycleProblem, point: Orbit) -> Seed | N
         if abs(gains[-1]) < 1e-4:
             within = np.linalg.solve(parent.scheme.derivative[1:-1, 1:], rates[:, 1:].T).T
             logarithm = np.append(gains[:-1, None] + np.pad(within, ((0, 0), (1, 0))), gains[-1])
-            typical = states[0] + (np.arange(system.n) == state) * (-1.0 if system.high[system.kept[state]] <= 0 else 1.0)
+            typical = states[0] + (np.arange(system.n) == state) * (
+                -1.0 if system.high[system.kept[state]] <= 0 else 1.0
+            )
             problem = _problem_for(make, system.invariant, np.where(parent.signs != 0, parent.signs, typical))
             y, guide = point.y.copy(), np.zeros(len(point.y))
-            problem.nodes(y, point.intervals)[:, state] = logarithm - logarithm.max() + math.log(1e-4 * system.scale[state])
+            problem.nodes(y, point.intervals)[:, state] = (
+                logarithm - logarithm.max() + math.log(1e-4 * system.scale[state])
+            )
             problem.nodes(guide, point.intervals)[:, state] = 1.0
             orbit = problem.settle(y, point.intervals, guide)
-            return orbit and Seed(problem, orbit)
+            return None if orbit is None else Seed(problem, orbit)
     return None
 
 
@@ -138,12 +143,21 @@ def from_branch_point(make: MakeProblem, parent: CycleProblem, point: Orbit, acc
     if invasion is not None:
         return [invasion]
     gaps = np.random.default_rng(0).normal(size=(point.intervals, parent.system.n))
-    sides = (_step_aside(_same_chart(make, parent), point, point.y, point.tangent, sign * gaps, acceptable) for sign in (1, -1))
+    sides = (
+        _step_aside(_same_chart(make, parent), point, point.y, point.tangent, sign * gaps, acceptable)
+        for sign in (1, -1)
+    )
     return [seed for seed in sides if seed is not None]
 
 
 def from_loop(
-    make: MakeProblem, template: CycleProblem, loop: Piecewise, edges: np.ndarray, value: float, absent: np.ndarray, aside: float = 0.0
+    make: MakeProblem,
+    template: CycleProblem,
+    loop: Piecewise,
+    edges: np.ndarray,
+    value: float,
+    absent: np.ndarray,
+    aside: float = 0.0,
 ) -> Seed | None:
     """The cycle near a stretch of a curve in the kept states, meshed at the times `edges`, at a fixed parameter value.
 

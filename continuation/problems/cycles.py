@@ -47,7 +47,11 @@ def _branch_point_or_none(orbit: Orbit) -> str | None:
 
 
 def _torus_or_none(k: int, orbit: Orbit) -> str | None:
-    return "NS" if orbit.multipliers and _ON_CIRCLE < abs(orbit.multipliers.spectrum[1, k]) < math.pi - _ON_CIRCLE else None
+    return (
+        "NS"
+        if orbit.multipliers and _ON_CIRCLE < abs(orbit.multipliers.spectrum[1, k]) < math.pi - _ON_CIRCLE
+        else None
+    )
 
 
 class CycleProblem(OrbitProblem):
@@ -83,7 +87,9 @@ class CycleProblem(OrbitProblem):
         bend = solved.angle
         if hold is not None:
             cosine = self.inner(solved, solved.tangents[0], sample.tangent)
-            bend = math.acos(max(-1.0, min(1.0, cosine / math.sqrt(self.inner(solved, sample.tangent, sample.tangent)))))
+            bend = math.acos(
+                max(-1.0, min(1.0, cosine / math.sqrt(self.inner(solved, sample.tangent, sample.tangent))))
+            )
         if not exact:
             bend = max(bend, 2 * solved.drift / max(abs(ds), 1e-4))
         if (hold or not exact) and (bend < 1.0 or self.has_corners):
@@ -116,7 +122,10 @@ class CycleProblem(OrbitProblem):
         noise = max(a.noise, b.noise)
         # The multiplier decides, not the parameter, which along a canard or a long tail only jitters.
         turns = changes_sign(a.rates[0], b.rates[0], _JITTER * self.axis.width) and noise < math.inf
-        passes_one = a.multipliers.fold * b.multipliers.fold < 0.0 and max(distance_to_multiplier(o, 0.0) for o in (a, b)) > noise
+        passes_one = (
+            a.multipliers.fold * b.multipliers.fold < 0.0
+            and max(distance_to_multiplier(o, 0.0) for o in (a, b)) > noise
+        )
         could_be_one = passes_one or (turns and distance_to_multiplier(a, 0.0) < 1.0)
         if a.sign != b.sign and could_be_one:
             found.append(determinant_crossing(a, b, _branch_point_or_none))

@@ -103,7 +103,9 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
         sample = self._solve(y, tangent, 0.0, value if fixed_parameter else math.nan, _ITERATIONS)
         return sample and self._solve(sample.y, sample.tangent, 0.0, math.nan, 0)
 
-    def advance(self, sample: Equilibrium, ds: float, hold: Hold | None = None, exact: bool = False) -> Equilibrium | None:
+    def advance(
+        self, sample: Equilibrium, ds: float, hold: Hold | None = None, exact: bool = False
+    ) -> Equilibrium | None:
         return self._solve(sample.y, sample.tangent, ds, math.nan if hold is None else hold[1], _ITERATIONS)
 
     def blend(self, samples: Sequence[Equilibrium], weights: np.ndarray) -> Equilibrium | None:

@@ -25,7 +25,13 @@ class Flow:
     """One trajectory, advanced piece by piece. `direction` is -1 to run backwards; `time` grows either way."""
 
     def __init__(
-        self, system: System, parameters: np.ndarray, x: np.ndarray, tol: float, far: float = 1e100, direction: float = 1.0
+        self,
+        system: System,
+        parameters: np.ndarray,
+        x: np.ndarray,
+        tol: float,
+        far: float = 1e100,
+        direction: float = 1.0,
     ) -> None:
         self.system, self.tol, self.direction, self.scheme = system, tol, direction, radau(_STAGES)
         logged = system.invariant
@@ -51,7 +57,9 @@ class Flow:
     def _rates(self) -> np.ndarray:
         """How fast each state moves, relative to its size."""
         rates = self.direction * linearisation(self.field, self.u[None])[0][0]
-        return np.where(self.course.frozen, 0.0, rates / np.where(self.signs, 1.0, np.maximum(np.abs(self.u), self.system.scale)))
+        return np.where(
+            self.course.frozen, 0.0, rates / np.where(self.signs, 1.0, np.maximum(np.abs(self.u), self.system.scale))
+        )
 
     def _first_step(self) -> float:
         jacobian, moving = linearisation(self.field, self.u[None])[1][0], ~self.course.frozen

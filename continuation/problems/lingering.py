@@ -69,7 +69,9 @@ def nearby_fold(problem: OrbitProblem, orbit: Orbit, axis: Axis) -> Event[Equili
             return None
         after.arc = 2 * reach
         try:
-            events = [locate(equilibria, before, after, crossing, np.inf) for crossing in equilibria.crossings(before, after)]
+            events = [
+                locate(equilibria, before, after, crossing, np.inf) for crossing in equilibria.crossings(before, after)
+            ]
         except LostError:
             return None
         for event in events:

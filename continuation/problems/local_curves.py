@@ -13,7 +13,9 @@ from .normal_forms import first_lyapunov
 from .system import System
 
 
-def _bordered_null_vectors(matrix: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bordered_null_vectors(
+    matrix: np.ndarray, left: np.ndarray, right: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For a matrix (n, n + k - 1) near rank n - 1, and guesses of its null vectors, left (n,) and right (n + k - 1, k):
 
     k numbers that vanish where its rank drops, and its null vectors. All vary smoothly, unlike singular vectors.
@@ -42,7 +44,9 @@ class FoldCurve(EquilibriumCurve):
         # The frame is in the scales of the step's start, which differ from step to step only by positive factors.
         (left, right), direction = point.frame, np.zeros(self.system.n)
         direction[self.moving] = right[:, 0] * scale[self.moving]
-        second = self.system.equations.higher_derivatives[0](x=point.x, p=self.parameters_of(point), u=direction, v=direction)
+        second = self.system.equations.higher_derivatives[0](
+            x=point.x, p=self.parameters_of(point), u=direction, v=direction
+        )
         size = np.abs(self.restricted(point.y, scale)[1]).max()
         tests = [float(left @ right[:, 0]), float(left @ (second / scale[:-2])[self.moving] / size)]
         return tests, [int(np.abs(point.eigenvalues).argmin())]
@@ -84,7 +88,11 @@ class HopfCurve(EquilibriumCurve):
         critical, _, product = _critical_pair(point.eigenvalues, point.frame)
         point.omega = math.sqrt(max(product, 0.0))
         rate = np.abs(self.restricted(point.y, scale)[1][:, :-2]).max()
-        l1 = first_lyapunov(self.system, self.parameters_of(point), point.x, point.omega, scale[:-2]) if product > 0 else None
+        l1 = (
+            first_lyapunov(self.system, self.parameters_of(point), point.x, point.omega, scale[:-2])
+            if product > 0
+            else None
+        )
         # l1 has a pole where a real eigenvalue is zero, and grows like omega^-3 towards a BT point.
         others = np.delete(point.eigenvalues, critical)
         real = others[others.imag == 0].real
@@ -113,7 +121,9 @@ class BranchPointCurve(EquilibriumCurve):
     def __init__(self, system: System, axes: Sequence[Axis], x: np.ndarray) -> None:
         super().__init__(system, axes, x)
         y = np.concatenate([x, [(axis.low + axis.high) / 2 for axis in axes]])
-        self.moving = np.flatnonzero(~self.pinned | np.isfinite(self.derivatives(y, self.scale_at(y))[1][:, :-2]).all(axis=0))
+        self.moving = np.flatnonzero(
+            ~self.pinned | np.isfinite(self.derivatives(y, self.scale_at(y))[1][:, :-2]).all(axis=0)
+        )
         self.across = np.array([1.0, 0.0])  # a first guess of the direction across the curve
 
     def _along(self, across: np.ndarray) -> np.ndarray:
@@ -131,7 +141,9 @@ class BranchPointCurve(EquilibriumCurve):
         g, left, right = _bordered_null_vectors(matrix @ embedding, *frame[:2])
         rows = np.vstack([matrix, *(self.gradient(y, scale, left, embedding @ column) for column in right.T)])
         unfolding = np.append(frame[0], [0.0, 0.0])
-        return Defining(np.append(f, g), np.column_stack([rows, unfolding]), (left / np.linalg.norm(left), right, frame[2]))
+        return Defining(
+            np.append(f, g), np.column_stack([rows, unfolding]), (left / np.linalg.norm(left), right, frame[2])
+        )
 
     def inspect(self, point: CurvePoint, scale: np.ndarray) -> tuple[list[float], list[int]]:
         along = np.array(point.rates) / scale[-2:]

@@ -19,7 +19,9 @@ def hopf_mode(system: System, jacobian: np.ndarray, scale: np.ndarray, omega: fl
     return q, p / (p @ q)
 
 
-def first_lyapunov(system: System, parameters: np.ndarray, x: np.ndarray, omega: float, units: np.ndarray | None = None) -> float | None:
+def first_lyapunov(
+    system: System, parameters: np.ndarray, x: np.ndarray, omega: float, units: np.ndarray | None = None
+) -> float | None:
     """Re(c1)/omega in w' = i omega w + c1 w|w|^2, with <q, q> = 1. None where it is not defined.
 
     The length of q is taken in the user's states, or in the kept states divided by `units`.

@@ -62,7 +62,13 @@ class OrbitProblem(ModelProblem[Orbit]):
     """`signs` gives the chart: a state with a nonzero sign is collocated as log|x|."""
 
     def __init__(
-        self, system: System, fixed: np.ndarray, axes: Sequence[Axis], signs: np.ndarray, tol: float, degree: int = DEGREE
+        self,
+        system: System,
+        fixed: np.ndarray,
+        axes: Sequence[Axis],
+        signs: np.ndarray,
+        tol: float,
+        degree: int = DEGREE,
     ) -> None:
         super().__init__(system, fixed, axes)
         n, k = system.n, len(axes)
@@ -93,7 +99,9 @@ class OrbitProblem(ModelProblem[Orbit]):
 
     def _work_for(self, intervals: int) -> corrector.Work:
         """Meshes come and go in a few sizes, so the arrays of small ones are kept."""
-        work = self._spare_work.get(intervals) or corrector.allocate(intervals, len(self.scheme.end) - 1, self.system.n, len(self.axes))
+        work = self._spare_work.get(intervals) or corrector.allocate(
+            intervals, len(self.scheme.end) - 1, self.system.n, len(self.axes)
+        )
         if work.blocks.lu.nbytes < _SMALL_WORK_BYTES:
             self._spare_work[intervals] = work
         return work
@@ -122,7 +130,9 @@ class OrbitProblem(ModelProblem[Orbit]):
         predict(orbit.y, orbit.tangent, ds, self.node_count(orbit.intervals), orbit.intervals, y)
         return y
 
-    def correct(self, y: np.ndarray, intervals: int, guides: np.ndarray, accuracy: float, reuse: bool = False) -> Solved | None:
+    def correct(
+        self, y: np.ndarray, intervals: int, guides: np.ndarray, accuracy: float, reuse: bool = False
+    ) -> Solved | None:
         """Correct y in place, orthogonally to the rows of `guides`."""
         if self._work is None or len(self._work.blocks.gap) != intervals:
             self._work = self._work_for(intervals)
@@ -142,7 +152,9 @@ class OrbitProblem(ModelProblem[Orbit]):
     def inner(self, solved: Solved, a: np.ndarray, b: np.ndarray) -> float:
         return corrector.inner_product(self.work.values, solved.size, self.metric.parameter_scale, a, b)
 
-    def remeshed(self, y: np.ndarray, guides: np.ndarray, shares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def remeshed(
+        self, y: np.ndarray, guides: np.ndarray, shares: np.ndarray, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """An orbit and its guides on `count` intervals, of which each old one gets its share."""
         size = self.node_count(count) + count + len(self.axes)
         new_y, new_guides = np.empty(size), np.empty((len(guides), size))
@@ -153,7 +165,9 @@ class OrbitProblem(ModelProblem[Orbit]):
         """The worst error of the orbit just corrected, in tolerances, and the new intervals each old one needs."""
         shares, work = np.empty(solved.intervals), self.work
         allowed = _MESH_TOLERANCE * self.tol * min(1.0, 4 * solved.size) + 1e-13
-        return mesh.plan(self.scheme, self.field, solved.y, work.values, work.blocks, allowed, self.most_intervals, shares), shares
+        return mesh.plan(
+            self.scheme, self.field, solved.y, work.values, work.blocks, allowed, self.most_intervals, shares
+        ), shares
 
     def on_new_mesh(
         self, solved: Solved, shares: np.ndarray, count: int, guides: np.ndarray | None, accuracy: float
@@ -162,7 +176,9 @@ class OrbitProblem(ModelProblem[Orbit]):
         y, moved = self.remeshed(solved.y, solved.tangents if guides is None else guides, shares, count)
         return self.correct(y, count, moved, accuracy), moved
 
-    def adapted(self, solved: Solved, guides: np.ndarray | None = None, accuracy: float = STEP_ACCURACY) -> Solved | None:
+    def adapted(
+        self, solved: Solved, guides: np.ndarray | None = None, accuracy: float = STEP_ACCURACY
+    ) -> Solved | None:
         """The orbit on a mesh that meets the tolerance without waste."""
         for attempt in range(7):
             worst, shares = self.wanted_mesh(solved)
@@ -227,7 +243,9 @@ class OrbitProblem(ModelProblem[Orbit]):
         """The orbit in the kept states."""
         names = tuple(self.system.model.states[i] for i in self.system.kept)
         y, intervals = orbit.y, orbit.intervals
-        return Piecewise(names, self.durations(y, intervals), self.nodes(y, intervals), self.scheme.abscissae, self.signs)
+        return Piecewise(
+            names, self.durations(y, intervals), self.nodes(y, intervals), self.scheme.abscissae, self.signs
+        )
 
     def cycle(self, orbit: Orbit) -> Cycle:
         """The orbit as a result."""

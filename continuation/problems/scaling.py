@@ -53,7 +53,9 @@ def calibrate(system: System, parameters: np.ndarray, x: np.ndarray) -> None:
             except np.linalg.LinAlgError:
                 response = np.zeros(system.n)
             reach = 0.1 * _linear_reach(system, parameters, x, jacobians[0])
-            natural = np.where(response > 1e-9 * np.where(np.isfinite(reach), reach, 0), np.minimum(reach, response), reach)
+            natural = np.where(
+                response > 1e-9 * np.where(np.isfinite(reach), reach, 0), np.minimum(reach, response), reach
+            )
             scale = np.where(np.isfinite(natural) & (scale < 0.01 * natural), natural, scale)
             _from_coupling(jacobians[0], scale)
     scale = np.where(scale > 0, scale, np.abs(system.guess))

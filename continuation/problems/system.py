@@ -105,7 +105,9 @@ class System:
         self.is_plain = self.kept == list(range(len(guess)))
         self.parameters = np.concatenate([model.parameter_vector(), extras, [0.0]])
 
-        self.invariant = invariant_planes(lambda x: self.equations.rhs(x=x, p=self._varied(self.parameters, x)), self.guess)
+        self.invariant = invariant_planes(
+            lambda x: self.equations.rhs(x=x, p=self._varied(self.parameters, x)), self.guess
+        )
         self.low, self.high = np.array([model.domain.get(name, (-np.inf, np.inf)) for name in model.states]).T
         self.scale = np.where(self.guess == 0, 1.0, np.abs(self.guess))  # until it is calibrated
 
@@ -125,7 +127,7 @@ class System:
         def rhs(x: np.ndarray) -> np.ndarray:
             return self.model.structure.rhs(x=x, p=self._varied(self.model.parameter_vector(), x))
 
-        if not conservation_laws(rhs, guess, np.arange(len(guess))):
+        if not conservation_laws(rhs, guess, np.arange(len(guess))):  # the usual case, and quicker
             return {}
         # Eliminate large states, which lose no digits by it, and keep those that need logarithms.
         return conservation_laws(rhs, guess, np.lexsort((-np.abs(guess), invariant_planes(rhs, guess))))
@@ -165,6 +167,10 @@ class System:
 def linearisation(field: Field, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """At points x (count, n): f, the Jacobians (count, n, n) and the sensitivities (free parameters, count, n)."""
     count, n = x.shape
-    f, jacobians, sensitivities = np.empty((count, n)), np.zeros((count, n, n)), np.empty((max(len(field.free), 1), count, n))
+    f, jacobians, sensitivities = (
+        np.empty((count, n)),
+        np.zeros((count, n, n)),
+        np.empty((max(len(field.free), 1), count, n)),
+    )
     linearise_points(field, np.ascontiguousarray(x, dtype=float), f, jacobians, sensitivities)
     return f, jacobians, sensitivities

@@ -90,7 +90,7 @@ class Branch:
             return values, values
         if name in self.model.states:
             column = self.model.states.index(name)
-            spans = [cycle.extremes[:, column] for cycle in self.cycles]
+            spans: list[Any] = [cycle.extremes[:, column] for cycle in self.cycles]
         else:
             spans = [self._over_cycle(name, cycle, value) for cycle, value in zip(self.cycles, self.values)]
         least, greatest = np.array(spans).reshape(-1, 2).T
@@ -164,7 +164,9 @@ class Branch:
     def from_tree(cls, model: Model, parameter: str, tree: Tree) -> Branch:
         values, ends = tree["parameter"], ends_from_text(tree["ends"])
         if tree["kind"] == "cycle":
-            return cls.of_cycles(model, parameter, values, cycles_from_tree(model.states, tree) if len(values) else [], ends)
+            return cls.of_cycles(
+                model, parameter, values, cycles_from_tree(model.states, tree) if len(values) else [], ends
+            )
         words = [STABILITY[code] for code in tree["stability"]]
         return cls.of_equilibria(model, parameter, values, words, tree["states"], tree["eigenvalues"], ends)
 

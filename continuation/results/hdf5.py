@@ -86,7 +86,9 @@ def read_tree(path: PathLike) -> Tree:
                 raise InputError(f"{path} is an HDF5 file, but not a result of this program")
             if file.attrs["version"] > VERSION:
                 version = file.attrs["version"]
-                raise InputError(f"{path} has format version {version}, newer than {VERSION}; upgrade continuation-engine")
+                raise InputError(
+                    f"{path} has format version {version}, newer than {VERSION}; upgrade continuation-engine"
+                )
             return dict(_read(file, Path(path).stat().st_size, set()))
     except InputError:
         raise

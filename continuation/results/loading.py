@@ -9,11 +9,13 @@ from .base import Result
 from .diagram import Diagram
 from .hdf5 import damaged, read_tree
 from .portrait import Portrait
+from .region_map import RegionMap
 from .sweep import Sweep
 from .trajectory import Trajectory
-from .region_map import RegionMap
 
-_RESULTS: dict[str, type[Result]] = {kind.__name__.lower(): kind for kind in (Diagram, RegionMap, Portrait, Trajectory, Sweep)}
+_RESULTS: dict[str, type[Result]] = {
+    kind.__name__.lower(): kind for kind in (Diagram, RegionMap, Portrait, Trajectory, Sweep)
+}
 
 
 def load_result(path: PathLike) -> Result:
@@ -21,7 +23,9 @@ def load_result(path: PathLike) -> Result:
     tree = read_tree(path)
     try:
         model = Model(**json.loads(tree["model"]))
-        result = _RESULTS[tree["result"]].from_tree(model, json.loads(tree["settings"]), json.loads(tree["warnings"]), tree)
+        result = _RESULTS[tree["result"]].from_tree(
+            model, json.loads(tree["settings"]), json.loads(tree["warnings"]), tree
+        )
         repr(result)  # an inconsistent file should fail here, and not in the hands of its user
     except (InputError, LookupError, ValueError, TypeError, AttributeError, RecursionError) as error:
         raise damaged(path, error) from None

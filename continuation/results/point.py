@@ -67,7 +67,12 @@ class Point:
         return self.cycle.multipliers if self.cycle else None
 
     def to_dict(self) -> dict[str, Any]:
-        content: dict[str, Any] = {"label": self.label, "kind": self.kind, "parameters": self.parameters, "error": self.error}
+        content: dict[str, Any] = {
+            "label": self.label,
+            "kind": self.kind,
+            "parameters": self.parameters,
+            "error": self.error,
+        }
         if self.cycle is not None:
             multipliers = complex_pairs(self.cycle.multipliers)
             content |= {"period": self.period, "min": self.min, "max": self.max, "multipliers": multipliers}
@@ -101,7 +106,9 @@ class Point:
             name = self.model.states[0]
             parts.append(f"{name} from {self.cycle.min[name]:.7g} to {self.cycle.max[name]:.7g}")
         if self.kind == "H" and self.l1 is not None:
-            parts.append(f"l1 = {self.l1:.9g}" + ("" if self.l1 == 0 else f" ({'sub' if self.l1 > 0 else 'super'}critical)"))
+            parts.append(
+                f"l1 = {self.l1:.9g}" + ("" if self.l1 == 0 else f" ({'sub' if self.l1 > 0 else 'super'}critical)")
+            )
         if self.kind == "UZ":
             parts.append("non-smooth" if self.state and self.eigenvalues is None else stability_word(self.stable))
         return "; ".join(parts)
@@ -142,7 +149,12 @@ class Point:
 def point_summary(points: list[Point], parameters: list[str]) -> list[list[str]]:
     """A table of points for a reader."""
     rows = [
-        [p.label, *(f"{p.parameters[name]:.12g}" for name in parameters), f"{p.error:.0e}" if p.error else "0", p.details()]
+        [
+            p.label,
+            *(f"{p.parameters[name]:.12g}" for name in parameters),
+            f"{p.error:.0e}" if p.error else "0",
+            p.details(),
+        ]
         for p in points
     ]
     return [["point", *parameters, "error", ""], *rows]

@@ -24,9 +24,16 @@ class Path(NamedTuple):
 
 def equilibrium_summary(equilibria: list[Equilibrium]) -> list[list[str]]:
     def spectrum(values: np.ndarray | None) -> str:
-        return "" if values is None else ", ".join(f"{v.real:.5g}" + (f"{v.imag:+.5g}i" if v.imag else "") for v in values[:4])
+        return (
+            ""
+            if values is None
+            else ", ".join(f"{v.real:.5g}" + (f"{v.imag:+.5g}i" if v.imag else "") for v in values[:4])
+        )
 
-    return [["equilibrium", "type", "eigenvalues"], *([state_text(e.state), e.type, spectrum(e.eigenvalues)] for e in equilibria)]
+    return [
+        ["equilibrium", "type", "eigenvalues"],
+        *([state_text(e.state), e.type, spectrum(e.eigenvalues)] for e in equilibria),
+    ]
 
 
 @dataclass(eq=False, repr=False)
@@ -52,10 +59,16 @@ class Portrait(Result):
 
     def summary(self) -> list[list[list[str]]]:
         name = next(iter(self.window))
-        cycles = [[cycle_stability(c), f"{c.period:.9g}", f"{c.min[name]:.7g} to {c.max[name]:.7g}"] for c in self.cycles]
+        cycles = [
+            [cycle_stability(c), f"{c.period:.9g}", f"{c.min[name]:.7g} to {c.max[name]:.7g}"] for c in self.cycles
+        ]
         kinds = [path.kind for path in self.paths]
         paths = [[kind, str(kinds.count(kind))] for kind in dict.fromkeys(kinds)]
-        return [equilibrium_summary(self.equilibria), [["cycle", "period", name], *cycles], [["path", "number"], *paths]]
+        return [
+            equilibrium_summary(self.equilibria),
+            [["cycle", "period", name], *cycles],
+            [["path", "number"], *paths],
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         columns = [self.model.states.index(name) for name in self.window]
@@ -63,10 +76,19 @@ class Portrait(Result):
             "window": self.window,
             "equilibria": [equilibrium.to_dict() for equilibrium in self.equilibria],
             "cycles": [
-                {"period": c.period, "min": c.min, "max": c.max, "stable": c.stable, "multipliers": complex_pairs(c.multipliers)}
+                {
+                    "period": c.period,
+                    "min": c.min,
+                    "max": c.max,
+                    "stable": c.stable,
+                    "multipliers": complex_pairs(c.multipliers),
+                }
                 for c in self.cycles
             ],
-            "paths": [{"kind": kind, "values": dict(zip(self.window, states.T[columns].tolist()))} for kind, states in self.paths],
+            "paths": [
+                {"kind": kind, "values": dict(zip(self.window, states.T[columns].tolist()))}
+                for kind, states in self.paths
+            ],
             "basin": [polygon.tolist() for polygon in self.basin],
             "warnings": self.warnings,
         }
@@ -83,7 +105,9 @@ class Portrait(Result):
 
     def to_tree(self) -> Tree:
         return {
-            "equilibria": [{"state": np.array(list(e.state.values())), "eigenvalues": e.eigenvalues} for e in self.equilibria],
+            "equilibria": [
+                {"state": np.array(list(e.state.values())), "eigenvalues": e.eigenvalues} for e in self.equilibria
+            ],
             "cycles": cycles_to_tree(self.cycles) if self.cycles else None,
             "paths": [path._asdict() for path in self.paths],
             "basin": self.basin,
@@ -91,6 +115,10 @@ class Portrait(Result):
 
     @classmethod
     def from_tree(cls, model: Model, settings: dict[str, Any], warnings: list[str], tree: Tree) -> Portrait:
-        equilibria = [Equilibrium(dict(zip(model.states, e["state"].tolist())), e.get("eigenvalues")) for e in tree["equilibria"]]
+        equilibria = [
+            Equilibrium(dict(zip(model.states, e["state"].tolist())), e.get("eigenvalues")) for e in tree["equilibria"]
+        ]
         cycles = cycles_from_tree(model.states, tree["cycles"]) if "cycles" in tree else []
-        return cls(model, settings, warnings, equilibria, cycles, [Path(**path) for path in tree["paths"]], tree["basin"])
+        return cls(
+            model, settings, warnings, equilibria, cycles, [Path(**path) for path in tree["paths"]], tree["basin"]
+        )

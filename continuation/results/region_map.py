@@ -45,7 +45,12 @@ class Curve:
         return {**content, "ends": [end._asdict() for end in self.ends], "approximate": self.kind == "edge", **extra}
 
     def to_tree(self) -> Tree:
-        return {"kind": self.kind, "ends": ends_to_text(self.ends), "vertices": self.vertices, "criticality": self.criticality}
+        return {
+            "kind": self.kind,
+            "ends": ends_to_text(self.ends),
+            "vertices": self.vertices,
+            "criticality": self.criticality,
+        }
 
     @classmethod
     def from_tree(cls, parameters: list[str], tree: Tree) -> Curve:
@@ -125,7 +130,9 @@ class RegionMap(Result):
         """The region at a point, given by both parameters' names."""
         import shapely
 
-        named = {self.model.resolve(name, "parameter", list(self.model.parameters)): value for name, value in values.items()}
+        named = {
+            self.model.resolve(name, "parameter", list(self.model.parameters)): value for name, value in values.items()
+        }
         if named.keys() != set(self.parameters):
             raise InputError(f"give a value for each of {' and '.join(self.parameters)}, and for nothing else")
         place, (low, high) = np.array([named[name] for name in self.parameters], dtype=float), self.window.T
@@ -149,7 +156,9 @@ class RegionMap(Result):
     def summary(self) -> list[list[list[str]]]:
         regions, curves = [["region", "share", "attractors"]], [["curve", "kind", "size", "end", ""]]
         for region in self.regions:
-            found = "; ".join(f"{kind} ({', '.join(present[:6])})" if present else kind for kind, present in region.attractors)
+            found = "; ".join(
+                f"{kind} ({', '.join(present[:6])})" if present else kind for kind, present in region.attractors
+            )
             regions.append([region.label, f"{region.area / np.ptp(self.window, axis=1).prod():.1%}", found])
         for number, curve in enumerate([*self.curves, *self.edges]):
             lead = [str(number), "approximate" if curve.kind == "edge" else curve.kind, str(len(curve.vertices))]
@@ -162,7 +171,9 @@ class RegionMap(Result):
 
     def tables(self) -> dict[str, Table]:
         def rows(own: dict[str, Any], vertices: np.ndarray) -> list[dict[str, Any]]:
-            return [with_user_columns(own, dict(zip(self.parameters, vertex)), list(own)) for vertex in vertices.tolist()]
+            return [
+                with_user_columns(own, dict(zip(self.parameters, vertex)), list(own)) for vertex in vertices.tolist()
+            ]
 
         curves, regions = [], []
         for number, curve in enumerate([*self.curves, *self.edges]):
@@ -179,6 +190,11 @@ class RegionMap(Result):
 
     @classmethod
     def from_tree(cls, model: Model, settings: dict[str, Any], warnings: list[str], tree: Tree) -> RegionMap:
-        curves, edges = ([Curve.from_tree(list(settings["vary"]), item) for item in tree[key]] for key in ("curves", "edges"))
-        regions, points = map(Region.from_tree, tree["regions"]), (Point.from_tree(model, item) for item in tree["points"])
+        curves, edges = (
+            [Curve.from_tree(list(settings["vary"]), item) for item in tree[key]] for key in ("curves", "edges")
+        )
+        regions, points = (
+            map(Region.from_tree, tree["regions"]),
+            (Point.from_tree(model, item) for item in tree["points"]),
+        )
         return cls(model, settings, warnings, curves, edges, list(regions), list(points))

@@ -25,7 +25,15 @@ def point_record(point: Point, parameter: str) -> list[float]:
     """Kind, value, error, period, l1, stable, then each state's least and greatest value. Zero stands for none."""
     extremes = point.cycle.extremes.ravel().tolist() if point.cycle else [*(point.state or {}).values()] * 2
     stable = 0 if point.stable is None else 2 * point.stable - 1
-    return [KINDS.index(point.kind), point.parameters[parameter], point.error, point.period or 0.0, point.l1 or 0.0, stable, *extremes]
+    return [
+        KINDS.index(point.kind),
+        point.parameters[parameter],
+        point.error,
+        point.period or 0.0,
+        point.l1 or 0.0,
+        stable,
+        *extremes,
+    ]
 
 
 @dataclass(eq=False, repr=False)
@@ -52,7 +60,10 @@ class Sweep(Result):
         """For each row, where its first point of this kind is; masked where it has none."""
         if kind not in KINDS:
             raise unknown_name("kind of point", kind, KINDS)
-        records, found = self._records[self._records[:, 1] == KINDS.index(kind)][::-1], np.ma.masked_all(len(self.status))
+        records, found = (
+            self._records[self._records[:, 1] == KINDS.index(kind)][::-1],
+            np.ma.masked_all(len(self.status)),
+        )
         found[records[:, 0].astype(int)] = records[:, 2]
         return found
 
@@ -72,7 +83,11 @@ class Sweep(Result):
         """Every special point, as a tidy table."""
         rows, kinds, values, errors, periods, l1, stable, *extremes = self._records.T.tolist()
         own, named = self._inputs(map(int, rows))
-        own |= {"kind": [KINDS[int(code)] for code in kinds], "error": errors, "period": [period or None for period in periods]}
+        own |= {
+            "kind": [KINDS[int(code)] for code in kinds],
+            "error": errors,
+            "period": [period or None for period in periods],
+        }
         own |= {"l1": [value or None for value in l1], "stable": [value > 0 if value else None for value in stable]}
         names = [f"{word}({name})" for word in ("min", "max") for name in self.model.states]
         return with_user_columns(own, {**named, self.parameter: values, **dict(zip(names, extremes))}, _RESERVED)
@@ -84,36 +99,62 @@ class Sweep(Result):
 
     def title(self) -> str:
         counts = ", ".join(f"{(self.status == word).sum()} {word}" for word in STATUSES if word in self.status)
-        return "{}: {} from {:g} to {:g}; rows: {}".format(self.model.name, self.parameter, *self.settings["vary"][self.parameter], counts)
+        low, high = self.settings["vary"][self.parameter]
+        return f"{self.model.name}: {self.parameter} from {low:g} to {high:g}; rows: {counts}"
 
     def summary(self) -> list[list[list[str]]]:
         shown = [k for k, name in enumerate(self.table.names) if name != self.parameter][:5]
         points = [["row", *(self.table.names[k] for k in shown), "point", self.parameter, "error"]]
         for row, kind, value, error in self._records[:, :4].tolist():
             name = self.table.labels[int(row)] if self.table.labels else str(int(row))
-            points.append([name, *(f"{x:.6g}" for x in self.table.values[int(row), shown]), KINDS[int(kind)], f"{value:.12g}", f"{error:.0e}"])
+            points.append(
+                [
+                    name,
+                    *(f"{x:.6g}" for x in self.table.values[int(row), shown]),
+                    KINDS[int(kind)],
+                    f"{value:.12g}",
+                    f"{error:.0e}",
+                ]
+            )
         spread = [["point", "rows", "least", "median", "greatest"]]
         for kind in self.kinds():
             values = self.values(kind).compressed()
             spread.append([kind, str(len(values)), *(f"{value:.9g}" for value in np.percentile(values, [0, 50, 100]))])
-        notes = [[str(row), str(self.status[row]), text] for row, text in list(self.messages.items())[:_MOST_FAILURES_SHOWN]]
+        notes = [
+            [str(row), str(self.status[row]), text] for row, text in list(self.messages.items())[:_MOST_FAILURES_SHOWN]
+        ]
         return [points, spread, [["row", "status", ""], *notes]]
 
     def to_dict(self) -> dict[str, Any]:
         rows = [
-            {"row": row, "values": dict(zip(self.table.names, values)), "status": status, "message": self.messages.get(row, "")}
+            {
+                "row": row,
+                "values": dict(zip(self.table.names, values)),
+                "status": status,
+                "message": self.messages.get(row, ""),
+            }
             | ({"name": self.table.labels[row]} if self.table.labels else {})
             for row, (values, status) in enumerate(zip(self.table.values.tolist(), self.status.tolist()))
         ]
-        return {"points": [self._point_dict(record, rows[int(record[0])]["values"]) for record in self._records.tolist()], "rows": rows, "warnings": self.warnings}
+        return {
+            "points": [self._point_dict(record, rows[int(record[0])]["values"]) for record in self._records.tolist()],
+            "rows": rows,
+            "warnings": self.warnings,
+        }
 
     def _point_dict(self, record: list[float], inputs: Any) -> dict[str, Any]:
         (row, code, value, error, period, l1, stable), states = record[:7], self.model.states
-        parameters = {name: inputs.get(name, default) for name, default in self.model.parameters.items()} | {self.parameter: value}
+        parameters = {name: inputs.get(name, default) for name, default in self.model.parameters.items()} | {
+            self.parameter: value
+        }
         point = {"row": int(row), "kind": KINDS[int(code)], "parameters": parameters, "error": error}
         least, most = dict(zip(states, record[7:])), dict(zip(states, record[7 + len(states) :]))
         point |= {"state": least} if least == most else {"min": least, "max": most}
-        return point | {key: item for key, item, there in (("period", period, period), ("l1", l1, l1), ("stable", stable > 0, stable)) if there}
+        return point | {
+            key: item
+            for key, item, there in (("period", period, period), ("l1", l1, l1), ("stable", stable > 0, stable))
+            if there
+        }
 
     def to_tree(self) -> Tree:
         return {

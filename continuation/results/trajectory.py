@@ -82,8 +82,12 @@ class Trajectory(Result):
         return f"{self.model.name}: from t = 0 to {self.curve.edges[-1]:.9g}"
 
     def summary(self) -> list[list[list[str]]]:
-        events = [[kind, f"{time:.10g}", f"{state or ''} {_MEANINGS[kind]}".strip()] for kind, state, time in self.events]
-        states = [[name, f"{start:.9g}", f"{end:.9g}"] for start, (name, end) in zip(self.curve.values[0], self.final.items())]
+        events = [
+            [kind, f"{time:.10g}", f"{state or ''} {_MEANINGS[kind]}".strip()] for kind, state, time in self.events
+        ]
+        states = [
+            [name, f"{start:.9g}", f"{end:.9g}"] for start, (name, end) in zip(self.curve.values[0], self.final.items())
+        ]
         return [[["event", "time", ""], *events], [["state", "initial", "final"], *states]]
 
     def to_dict(self) -> dict[str, Any]:
@@ -91,8 +95,13 @@ class Trajectory(Result):
         return {"events": events, "final": self.final, "time": float(self.curve.edges[-1]), "warnings": self.warnings}
 
     def tables(self) -> dict[str, Table]:
-        columns = with_user_columns({"t": self.t.tolist()}, {name: self[name].tolist() for name in self.model.states}, ["t"])
-        return {"trajectory": columns, "events": table_from_rows([event._asdict() for event in self.events], Event._fields)}
+        columns = with_user_columns(
+            {"t": self.t.tolist()}, {name: self[name].tolist() for name in self.model.states}, ["t"]
+        )
+        return {
+            "trajectory": columns,
+            "events": table_from_rows([event._asdict() for event in self.events], Event._fields),
+        }
 
     def to_tree(self) -> Tree:
         curve = {name: getattr(self.curve, name) for name in ("durations", "nodes", "abscissae", "signs")}

@@ -33,7 +33,9 @@ def _step(problem: Problem[S], base: S, ds: float, splits: int = 2) -> S:
     return sample
 
 
-def find_root(problem: Problem[S], a: S, b: S, value: Callable[[S], float], tolerance: float = _ROOT_TOLERANCE) -> Root[S]:
+def find_root(
+    problem: Problem[S], a: S, b: S, value: Callable[[S], float], tolerance: float = _ROOT_TOLERANCE
+) -> Root[S]:
     """A secant iteration, safeguarded by bisection."""
     low, high, at_a = a.arc, b.arc + 0.02 * (b.arc - a.arc), value(a)
     size = max(abs(at_a), abs(value(b)))
@@ -152,7 +154,9 @@ def _interpolation_weights(values: np.ndarray) -> np.ndarray:
     return np.array([np.prod(rest / (rest - value)) for value, rest in zip(values, others)])
 
 
-def _straddle(problem: Problem[S], base: S, left: float, value: Callable[[S], float], spacing: float) -> tuple[S, float]:
+def _straddle(
+    problem: Problem[S], base: S, left: float, value: Callable[[S], float], spacing: float
+) -> tuple[S, float]:
     """Interpolate to a branch point from two solutions on each side. Returns it and the interpolation's error."""
     for _ in range(4):
         samples = [_step(problem, base, left + offset) for offset in spacing * _STENCIL]

@@ -1,6 +1,5 @@
 """The pseudo-arclength loop."""
 
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic
@@ -235,7 +234,9 @@ class Tracker(Generic[S]):
                     track.samples.append(self.start if event.kind == "closed" else event.sample)
                 if event.kind == "closed":
                     return End("closed", "returns to where it began")
-                return End("domain", f"{self.problem.describe_margin(event.index)} at {self.problem.where(event.sample)}")
+                return End(
+                    "domain", f"{self.problem.describe_margin(event.index)} at {self.problem.where(event.sample)}"
+                )
             track.add(event)
             end = self.problem.ends_at(event) or self.watch(event)
             if end is not None:

@@ -24,7 +24,9 @@ def passes_through(problem: Problem[S], a: S, b: S, target: S) -> S | None:
     if np.linalg.norm(first - chord * (first @ chord) / (chord @ chord)) > _NEAR_CHORD * np.linalg.norm(chord):
         return None
     try:
-        nearest = find_root(problem, a, b, lambda s: float((problem.signature(s)[0] - goal) / scale @ chord), 1e-9).sample
+        nearest = find_root(
+            problem, a, b, lambda s: float((problem.signature(s)[0] - goal) / scale @ chord), 1e-9
+        ).sample
     except LostError:
         return None
     return nearest if distance(problem, nearest, target) < _SAME * problem.agreement else None
