@@ -1,5 +1,6 @@
 """What a user waits for: first and later runs of the command, the reference cases, the maps, and sweeps."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -13,6 +14,7 @@ import numpy as np
 
 import continuation as ct
 
+from . import meter
 from .timing import CASES, case, interleaved, spread
 
 FEAR = ["fear", "--vary", "kappa=0.01:0.5"]
@@ -28,17 +30,8 @@ MAPS: dict[str, Any] = {
 def command(*words: Any, cache: Path | None = None) -> dict[str, float]:
     """The wall time of one command, and the peak memory of its largest process."""
     environment = os.environ | ({"CONTINUATION_CACHE": str(cache)} if cache else {})
-    start = time.perf_counter()
-    arguments = [sys.executable, "-m", "continuation", *map(str, words)]
-    process = subprocess.Popen(arguments, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"exit {process.returncode} from {words}")
-    return {
-        "seconds": time.perf_counter() - start,
-        "megabytes": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
-    }
+    arguments = [sys.executable, meter.__file__, sys.executable, "-m", "continuation", *map(str, words)]
+    return dict(json.loads(subprocess.check_output(arguments, env=environment)))
 
 
 def startup(folder: Path) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def has_examples(page):
     return re.search(r"^```python|^```sh\ncontinuation ", text(page), re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, run, write):
     names = {}
     for language, file, code in BLOCK.findall(text(page)):

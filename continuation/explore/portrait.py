@@ -27,7 +27,7 @@ _STEPS = 1200
 _TURNS = 4  # of a manifold; a trajectory gets three times as many
 _LEAVING = 1e-6  # scaled distance from a saddle at which its manifolds start
 _MEETS = 0.06  # of the window: how near a saddle a connection must come
-_TOGETHER = 1.5e-3  # of the window: how near each other two manifolds must stay to be one connection
+_TOGETHER = 6e-3  # of the window, the width of a drawn loop: manifolds that stay this near are one connection
 
 
 class Manifold(NamedTuple):

@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from numba import njit
+
 from ..cache import cache_folder, digest, numba_cache
 from ..files import make_folder, write_bytes
 from ..progress import report
@@ -24,12 +26,10 @@ _HEADER = """\
 import math
 
 import numpy as np
-from numba import cfunc, njit, types
+from numba import cfunc, types
 
-from continuation.model import special
+from continuation.model.codegen import exprel, sinc
 
-exprel = njit(special.exprel, error_model="numpy")
-sinc = njit(special.sinc, error_model="numpy")
 array = types.CPointer(types.float64)
 
 
@@ -38,6 +38,10 @@ def field(count, x, p, d, f, jacobian, sensitivity, with_derivatives):
 """
 _LARGEST_UNROLLED_POWER = 16
 _loading = threading.Lock()
+
+# Shared by the generated modules, so that each is compiled once however many charts a model needs.
+exprel = njit(special.exprel, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+sinc = njit(special.sinc, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def _literal(value: float) -> str:

@@ -99,7 +99,8 @@ def _smoothed(branch: Branch, name: str) -> np.ndarray:
         np.diff(rows) / (np.ptp(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max() + 1e-300), axis=0
     )
     way = np.concatenate([[0], np.cumsum(steps + 1e-9)])
-    return PchipInterpolator(way, rows, axis=1)(np.interp(finer, index, way))
+    with np.errstate(over="ignore"):  # the harmonic mean of denormal slopes is rightly zero
+        return PchipInterpolator(way, rows, axis=1)(np.interp(finer, index, way))
 
 
 def _panel(diagram: Diagram, ax: Any, name: str) -> tuple[list[Branch], list[tuple[float, float, str]]]:

@@ -99,7 +99,7 @@ def _connection(problem: OrbitProblem, track: Track[Orbit], earlier: Orbit, limi
     if not closing or closing[-1].gap > _VISITED:
         return None
     finer = problem.refine(last)
-    error += (error if finer is None else 2 * parameter_gap(last, finer)) + solve_error(problem, last)
+    error += (error if finer is None else 2 * parameter_gap(last, finer)) + solve_error(problem, finer or last)
     limit += 0.0 if finer is None else finer.parameters[0] - last.parameters[0]
     kind = "HOM" if len(closing) == 1 else "HET"
     saddles = tuple(sorted((visit.x for visit in closing), key=lambda x: problem.system.expand(x).tolist()))
