@@ -71,7 +71,7 @@ def test_loop_on_an_energy_level(force, energy, level, start, kind, saddles):
     """The level set E = p is invariant, and holds the saddles when p is their energy."""
     model = ct.Model({"x": "y", "y": f"{force} + y*(p - ({energy}))"}, {"p": -0.3}, initial={"x": start, "y": 0})
     result = ct.diagram(model, {"p": (-0.3, 0.4)}, search=False)
-    assert_honest(result, kind, [level], most=1e-7)
+    assert_honest(result, kind, [level], most=3e-8)
     assert [saddle["x"] for saddle in result.points(kind)[0].saddles] == pytest.approx(saddles)
 
 

@@ -5,11 +5,12 @@ systems. Panel j has the columns (x_j, x_j+1, x_0, g), where g is log T and the 
 (n carried over from the panel before, n of segment j, the q borders). The cost is linear in N.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from . import segments
+from .bundle import Bundle
 from .collocation import Blocks, contract, expand
 from .dense import equilibrated_factor, equilibrated_solve, make_reflector, reflect, reflect_rows
 from .jit import helper, inlined
@@ -17,7 +18,8 @@ from .segments import Segments
 from .simd import copy, dot, fill, subtract_multiple
 
 
-class Bordered(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Bordered(Bundle):
     borders: np.ndarray  # (q, len(y)): coefficients on the unscaled unknowns
     shares: np.ndarray  # (q, N, n + q): the borders' coefficients on each interval's inputs
     offsets: np.ndarray  # (N, 1): what the inner nodes add to one border

@@ -5,17 +5,19 @@ parameters. Inside an interval, unknowns are ordered by state and then by node, 
 Linear systems are in states divided by `scale`. Intervals are taken in G groups of eight, one to a lane.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from . import lane_lu
+from .bundle import Bundle
 from .jit import Field, helper, inlined
 from .lanes import WIDTH, Lanes, aligned_empty, gather, larger_magnitude, largest_lane, load, scatter, spread, store
 from .scheme import Scheme
 
 
-class Values(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Values(Bundle):
     """What is known at each of the P nodes."""
 
     f: np.ndarray  # (P, n)
@@ -26,7 +28,8 @@ class Values(NamedTuple):
     scale: np.ndarray  # (n,)
 
 
-class Blocks(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Blocks(Bundle):
     """Each interval's linear system. Its inputs are the state at its start, log T and the free parameters."""
 
     lu: np.ndarray  # (G, mn, mn, WIDTH)

@@ -1,11 +1,12 @@
 """Newton's method for an orbit, whole, in one compiled call."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from . import bordered, collocation
 from .bordered import Bordered
+from .bundle import Bundle
 from .collocation import Blocks, Values, condense, residual, solve_intervals
 from .jit import Field, evaluate, helper, inlined, kernel, linearise, set_free_parameters
 from .scheme import Scheme
@@ -19,7 +20,8 @@ _ROUNDING_RESIDUAL = 1e-11
 _NOISY_UPDATE = 1e-5  # with a residual at rounding level, an update this small only moves along a nearly free mode
 
 
-class Metric(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Metric(Bundle):
     """The sizes against which changes are measured."""
 
     floor: np.ndarray  # (n,): the least scale of each state
@@ -27,7 +29,8 @@ class Metric(NamedTuple):
     parameter_scale: np.ndarray  # (k,)
 
 
-class Work(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Work(Bundle):
     values: Values
     blocks: Blocks
     system: Bordered
@@ -108,6 +111,14 @@ def _length(v: np.ndarray, metric: Metric, values: Values, size: float, weighted
 
 
 @inlined
+def _parameter_change(update: np.ndarray, metric: Metric) -> float:
+    largest, count = 0.0, len(metric.parameter_scale)
+    for k in range(count):
+        largest = max(largest, abs(update[len(update) - count + k]) / metric.parameter_scale[k])
+    return largest
+
+
+@inlined
 def _wants_new_factors(change: float, contraction: float, is_first: bool, inherited: bool, accuracy: float) -> bool:
     """Whether to factor again: because the next step should be the last, or because the old factors gain too little."""
     if is_first and inherited:
@@ -134,9 +145,9 @@ def correct_orbit(
 
     `reuse` says that `work` holds a factorisation of a nearby orbit on this mesh; its first use supplies the
     second-order term of the predictor. The last factorisation is within `accuracy` of the solution, and an
-    infinite `accuracy` leaves y as it is. Returns the remaining error (infinite on failure), the length of the first
-    correction, the orbit's size, the sign and logarithm of the determinant, and the angle from the first guide to
-    the first tangent.
+    infinite `accuracy` leaves y as it is. Returns the error left in the parameters (scaled; infinite on failure), the
+    length of the first correction, the orbit's size, the sign and logarithm of the determinant, and the angle from
+    the first guide to the first tangent.
     """
     values, blocks, update, conditions = work.values, work.blocks, work.update, work.conditions
     (points, n), fresh, previous = values.f.shape, not reuse, 2.0
@@ -163,7 +174,7 @@ def correct_orbit(
         change = largest_change(update, values, size, metric.parameter_scale)
         contraction = change / previous
         if fresh and misfit < _ROUNDING_RESIDUAL and accuracy < change < _NOISY_UPDATE and contraction > 0.3:
-            error = change
+            error = max(change * change, _parameter_change(update, metric))
             break
         if not contraction < (1.0 if iteration > 1 + reuse else 2.0) and change > accuracy:
             if fresh or not change < np.inf:

@@ -3,10 +3,11 @@
 A pinned state sits on an invariant plane x = 0 and is held there exactly, where its derivatives may be infinite.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from .bundle import Bundle
 from .dense import equilibrated_factor, equilibrated_solve, larger, largest_magnitude
 from .jit import Field, evaluate, helper, kernel, linearise, set_free_parameters
 from .simd import copy, dot, fill
@@ -18,7 +19,8 @@ _DAMPED_ITERATIONS = 60
 _LEAST_DAMPING = 1e-4
 
 
-class NewtonWork(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class NewtonWork(Bundle):
     """Scratch for n states and one free parameter."""
 
     f: np.ndarray

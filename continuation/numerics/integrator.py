@@ -1,9 +1,10 @@
 """Adaptive Radau IIA steps: one method for stiff and non-stiff models, whose polynomials are the dense output."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from .bundle import Bundle
 from .collocation import block_bandwidths
 from .dense import larger, largest_magnitude, lu_factor, lu_solve
 from .jit import Field, evaluate, helper, inlined, kernel, linearise
@@ -17,7 +18,8 @@ _STALL_RATIO = 1e-14  # of the longest step so far: time has stopped advancing
 _DEPTH_SCALE = 1e-3  # a logarithm of -1e6 need not be right to the last unit
 
 
-class Course(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Course(Bundle):
     """What holds for a whole run, state by state."""
 
     floor: np.ndarray  # the size below which errors count absolutely
@@ -27,7 +29,8 @@ class Course(NamedTuple):
     high: np.ndarray
 
 
-class Stages(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Stages(Bundle):
     f: np.ndarray
     jacobian: np.ndarray
     sensitivity: np.ndarray

@@ -1,8 +1,9 @@
 """How kernels are compiled and cached, and how they call a model."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -12,6 +13,7 @@ from numba.extending import intrinsic
 
 from ..cache import FAMILIAR_NUMBA, digest, numba_cache
 from ..progress import report
+from .bundle import Bundle
 
 # Numba does not notice a change in a callee in another file, so the cache is named after all of them.
 _CACHE_NAME = "kernels-" + digest(*(p.read_text(encoding="utf-8") for p in sorted(Path(__file__).parent.glob("*.py"))))
@@ -65,7 +67,8 @@ class _CompileReporter(event.Listener):
 event.register("numba:compile", _CompileReporter())
 
 
-class Field(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Field(Bundle):
     """A compiled right-hand side, with the values it is to be called at."""
 
     address: int

@@ -2,13 +2,16 @@
 collocation points; a piecewise polynomial is these values row by row, and then the value at its far end."""
 
 import functools
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from .bundle import Bundle
 
-class Scheme(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class Scheme(Bundle):
     abscissae: np.ndarray  # (m + 1,)
     derivative: np.ndarray  # (m + 2, m + 1): values to slopes at the abscissae, and at 1
     end: np.ndarray  # values to the value at 1

@@ -4,10 +4,11 @@ A product of maps is far cheaper than an orthogonal elimination, and as accurate
 A stable cycle is then a few segments, and only a strongly unstable one keeps a segment per interval.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from .bundle import Bundle
 from .dense import largest_magnitude
 from .jit import helper
 from .simd import copy, dot, fill, subtract_multiple
@@ -15,7 +16,8 @@ from .simd import copy, dot, fill, subtract_multiple
 _MOST_GROWTH = 30.0
 
 
-class Segments(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Segments(Bundle):
     """Rows act on a piece's inputs: the state at its start, then the q global unknowns."""
 
     stops: np.ndarray  # (N + 1,): the interval after each segment; the last entry is the number of segments

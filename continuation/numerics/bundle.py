@@ -1,0 +1,123 @@
+"""Named groups of arrays that compiled code takes by reference.
+
+Numba passes a tuple by value: it checks and unpacks every array on each call from Python, and copies them all from
+helper to helper. For a small orbit that costs as much as the arithmetic. A bundle is checked once and is one pointer.
+"""
+
+import functools
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+
+_WORD = ir.IntType(64)
+_TABLE = _WORD.as_pointer()
+# Where NumPy's C interface keeps these, in words from the start of an array object.
+_DATA = object.__basicsize__ // 8
+_SHAPE = _DATA + 2
+
+
+class _BundleType(types.Type):
+    def __init__(self, name: str, members: dict[str, Any]) -> None:
+        self.members = members
+        super().__init__(name=f"{name}({', '.join(f'{key}: {kind}' for key, kind in members.items())})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return self.name.partition("(")[0], ()
+
+
+@functools.cache
+def _type_of(kind: type, layout: tuple[Any, ...]) -> _BundleType:
+    members = (types.Array(from_dtype(part[0]), part[1], "C") if type(part) is tuple else part for part in layout)
+    return _BundleType(kind.__name__, dict(zip(kind.__annotations__, members)))
+
+
+def _entry(member: Any) -> tuple[int, Any]:
+    """A member's word in the table, and what fixes its type."""
+    if isinstance(member, np.ndarray):
+        if not member.flags.c_contiguous:
+            raise TypeError("the arrays of a bundle must be contiguous")
+        return id(member), (member.dtype, member.ndim)
+    if isinstance(member, Bundle):
+        return id(member._table), member._numba_type_
+    if isinstance(member, float):
+        return struct.unpack("q", struct.pack("d", member))[0], types.float64
+    return member, types.int64
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """The base of frozen dataclasses whose members are arrays, numbers and other bundles."""
+
+    _table = np.zeros(0, np.int64)  # a word per member: a number itself, or the address of an array object
+    _numba_type_ = None
+
+    def __post_init__(self) -> None:
+        words, layout = zip(*map(_entry, vars(self).values()))
+        vars(self).update(_table=np.array(words, np.int64), _numba_type_=_type_of(type(self), layout))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy needs a table of its own addresses."""
+        return type(self), tuple(getattr(self, name) for name in type(self).__annotations__)
+
+
+@register_model(_BundleType)
+class _BundleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _TABLE)
+
+
+def _word(builder: Any, address: Any, index: int) -> Any:
+    """A word that stays the same for as long as a kernel runs, so that loops need not read it again."""
+    word = builder.load(builder.gep(builder.inttoptr(address, _TABLE), [_WORD(index)]))
+    word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return word
+
+
+def _table(builder: Any, array_object: Any) -> Any:
+    return builder.inttoptr(_word(builder, array_object, _DATA), _TABLE)
+
+
+def _borrowed_array(context: Any, builder: Any, kind: Any, array_object: Any) -> Any:
+    array, lengths = context.make_array(kind)(context, builder), _word(builder, array_object, _SHAPE)
+    shape, strides = [_word(builder, lengths, axis) for axis in range(kind.ndim)], []
+    stride = size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    for length in reversed(shape):
+        strides.append(stride)
+        stride = builder.mul(stride, length)
+    data = builder.inttoptr(_word(builder, array_object, _DATA), array.data.type)
+    context.populate_array(array, data=data, shape=shape, strides=strides[::-1], itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+@unbox(_BundleType)
+def _unbox(_: Any, bundle: Any, call: Any) -> Any:
+    table = call.pyapi.object_getattr_string(bundle, "_table")
+    pointer = _table(call.builder, call.builder.ptrtoint(table, _WORD))
+    call.pyapi.decref(table)  # the caller holds the bundle, and the bundle its table
+    return NativeValue(pointer, is_error=cgutils.false_bit)
+
+
+@infer_getattr
+class _MemberTypes(AttributeTemplate):
+    key = _BundleType
+
+    def generic_resolve(self, bundle: _BundleType, name: str) -> Any:
+        return bundle.members.get(name)
+
+
+@lower_getattr_generic(_BundleType)
+def _member(context: Any, builder: Any, bundle: _BundleType, table: Any, name: str) -> Any:
+    kind, word = bundle.members[name], _word(builder, builder.ptrtoint(table, _WORD), list(bundle.members).index(name))
+    if isinstance(kind, types.Array):
+        return _borrowed_array(context, builder, kind, word)
+    if isinstance(kind, _BundleType):
+        return _table(builder, word)
+    return builder.bitcast(word, context.get_value_type(kind))
