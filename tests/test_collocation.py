@@ -1,5 +1,7 @@
 """The collocation solver and its multipliers, against closed forms."""
 
+import copy
+
 import numpy as np
 import pytest
 from support import cycle_marks, radial
@@ -8,7 +10,7 @@ import continuation as ct
 from continuation.numerics import lane_lu, lanes
 from continuation.numerics.jit import kernel
 from continuation.problems.cycles import CycleProblem
-from continuation.problems.system import System
+from continuation.problems.system import System, linearisation
 from continuation.tracking.problem import Axis
 
 
@@ -63,19 +65,32 @@ def test_tolerance_controls_the_error():
         assert point.period == pytest.approx(exact, rel=10 * tol)
 
 
+@kernel
 def factor_and_solve(a, pivots, lower, upper, b):
     lane_lu.factor(a, pivots, lower, upper)
     lane_lu.solve(a, pivots, lower, b)
 
 
-def test_lanes_pivot_independently():
-    solve = kernel(factor_and_solve)
-    solve._cache.disable()  # this file is not part of the cache's name
+factor_and_solve._cache.disable()  # this file is not part of the cache's name
+
+
+@pytest.mark.parametrize("needs_exchanges", [False, True])
+@pytest.mark.parametrize(("lower", "upper"), [(11, 11), (2, 3), (1, 1)])
+def test_lanes_solve_banded_systems_independently(lower, upper, needs_exchanges):
     rng, size = np.random.default_rng(0), 11
-    for lower, upper in ((11, 11), (2, 3)):
-        dense = np.triu(np.tril(rng.normal(size=(lanes.WIDTH, size, size)), upper), -lower)
+    dense = np.triu(np.tril(rng.normal(size=(lanes.WIDTH, size, size)), upper), -lower) + 9 * np.eye(size)
+    if needs_exchanges:
         dense[::2, np.arange(0, size - 1, 3), np.arange(0, size - 1, 3)] = 0.0
-        sides = rng.normal(size=(lanes.WIDTH, size, 2))
-        a, b = (np.ascontiguousarray(np.moveaxis(array, 0, -1)) for array in (dense, sides))
-        solve(a, np.empty(lane_lu.pivot_shape(size), np.intp), lower, upper, b)
-        assert np.moveaxis(b, -1, 0) == pytest.approx(np.linalg.solve(dense, sides), rel=1e-8)
+    sides = rng.normal(size=(lanes.WIDTH, size, 6))
+    a, b = np.zeros((*lane_lu.matrix_shape(size, lower, upper), lanes.WIDTH)), np.moveaxis(sides, 0, -1).copy()
+    for r, c in zip(*np.nonzero(dense.any(axis=0))):
+        a.reshape(-1, lanes.WIDTH)[r * a.shape[1] + c] = dense[:, r, c]
+    factor_and_solve(a, np.empty(lane_lu.pivot_shape(size), np.intp), lower, upper, b)
+    assert np.moveaxis(b, -1, 0) == pytest.approx(np.linalg.solve(dense, sides), rel=1e-8)
+
+
+def test_copy_of_a_bundle_points_to_its_own_arrays():
+    field = System(ct.Model({"x": "p - x"}, {"p": 2.0})).field(np.array([2.0, 0.0]))
+    twin = copy.deepcopy(field)
+    twin.parameters[0] = 5.0
+    assert [linearisation(each, np.ones((1, 1)))[0].item() for each in (field, twin)] == [1.0, 4.0]

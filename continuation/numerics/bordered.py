@@ -175,21 +175,13 @@ def _sweep_back(system: Bordered, n: int) -> None:
 
 
 @helper
-def solve(blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.ndarray, update: np.ndarray) -> None:
-    """Solve, with `conditions` the right-hand sides of the n boundary rows and then the q borders.
-
-    `update` is laid out like y, with each duration's entry a change in its logarithm.
-    """
-    n, q, sides, intervals = len(scale), len(system.borders), system.sides, len(blocks.gap)
-    fill(sides[0], 0.0, 0, n)
-    for b in range(q):
-        contract(system.borders[b], scale, blocks.inner, blocks.scratch, system.offsets)
-        sides[0, 2 * n + b] = conditions[n + b]
-        for j in range(intervals):
-            sides[0, 2 * n + b] -= system.offsets[j, 0]
-    segments.join_gaps(blocks.maps, system.shares, blocks.gap, system.segments, sides[0, 2 * n :])
+def _solve_joined(
+    blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.ndarray, update: np.ndarray
+) -> None:
+    """Finish a solve whose right-hand sides have been carried to the segments and the first panel."""
+    n, q, intervals = len(scale), len(system.borders), len(blocks.gap)
     _sweep_forward(system, n)
-    last = sides[system.segments.stops[-1]]
+    last = system.sides[system.segments.stops[-1]]
     copy(last, n, conditions, 0, n)
     equilibrated_solve(system.last, system.pivots, system.row_scale, last)
     _sweep_back(system, n)
@@ -200,3 +192,35 @@ def solve(blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.nd
         update[first_duration - n + i] = last[i] * scale[i]
     fill(update, last[2 * n], first_duration, first_duration + intervals)
     copy(update, first_duration + intervals, last, 2 * n + 1, q - 1)
+
+
+@helper
+def solve(blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.ndarray, update: np.ndarray) -> None:
+    """Solve, with `conditions` the right-hand sides of the n boundary rows and then the q borders.
+
+    `update` is laid out like y, with each duration's entry a change in its logarithm.
+    """
+    n, side = len(scale), system.sides[0]
+    fill(side, 0.0, 0, n)
+    for b in range(len(system.borders)):
+        contract(system.borders[b], scale, blocks.inner, blocks.scratch, system.offsets)
+        total = conditions[n + b]
+        for j in range(len(blocks.gap)):
+            total -= system.offsets[j, 0]
+        side[2 * n + b] = total
+    segments.join_gaps(blocks.maps, system.shares, blocks.gap, system.segments, side[2 * n :])
+    _solve_joined(blocks, scale, system, conditions, update)
+
+
+@helper
+def solve_for_border(
+    blocks: Blocks, scale: np.ndarray, system: Bordered, border: int, conditions: np.ndarray, update: np.ndarray
+) -> None:
+    """Solve with 1 on the right of one border, and 0 everywhere else."""
+    fill(blocks.inner, 0.0, 0, blocks.inner.size)
+    for side in (blocks.gap, system.segments.gaps):
+        fill(side, 0.0, 0, side.size)
+    for row in (conditions, system.sides[0]):
+        fill(row, 0.0, 0, len(row))
+    system.sides[0, 2 * len(scale) + border] = 1.0
+    _solve_joined(blocks, scale, system, conditions, update)

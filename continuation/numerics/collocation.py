@@ -32,7 +32,7 @@ class Values(Bundle):
 class Blocks(Bundle):
     """Each interval's linear system. Its inputs are the state at its start, log T and the free parameters."""
 
-    lu: np.ndarray  # (G, mn, mn, WIDTH)
+    lu: np.ndarray  # (G, ..., WIDTH): matrices of order mn, stored as bands
     pivots: np.ndarray
     response: np.ndarray  # (G, mn, inputs, WIDTH): of the inner nodes to the inputs
     inner: np.ndarray  # (G, mn, 1, WIDTH): right-hand sides, then solutions
@@ -41,12 +41,13 @@ class Blocks(Bundle):
     scratch: np.ndarray  # (max(inputs, m + 1), WIDTH)
 
 
-def allocate(intervals: int, m: int, n: int, k: int) -> tuple[Values, Blocks]:
+def allocate(field: Field, intervals: int, m: int, n: int) -> tuple[Values, Blocks]:
+    k = len(field.free)
     points, size, inputs, groups = intervals * (m + 1) + 1, m * n, n + 1 + k, -(-intervals // WIDTH)
     f, slope, weight = np.empty((3, points, n))
     values = Values(f, np.zeros((points, n, n)), np.empty((k, points, n)), slope, weight, np.ones(n))
     blocks = Blocks(
-        aligned_empty(groups, size, size),
+        aligned_empty(groups, *lane_lu.matrix_shape(size, *block_bandwidths.py_func(field, m))),
         np.empty((groups, *lane_lu.pivot_shape(size)), np.intp),
         aligned_empty(groups, size, inputs),
         aligned_empty(groups, size, 1),

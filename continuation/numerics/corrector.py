@@ -39,9 +39,10 @@ class Work(Bundle):
     fit: np.ndarray
 
 
-def allocate(intervals: int, m: int, n: int, k: int) -> Work:
+def allocate(field: Field, intervals: int, m: int, n: int) -> Work:
+    k = len(field.free)
     unknowns = (intervals * (m + 1) + 1) * n + intervals + k
-    values, blocks = collocation.allocate(intervals, m, n, k)
+    values, blocks = collocation.allocate(field, intervals, m, n)
     system = bordered.allocate(intervals, n, k + 1, unknowns)
     return Work(values, blocks, system, np.empty(unknowns), np.empty(n + k + 1), np.empty((5, intervals)))
 
@@ -74,13 +75,6 @@ def _boundary_residual(boundary: np.ndarray, y: np.ndarray, far_end: int, condit
 
 
 @helper
-def _clear(blocks: Blocks, conditions: np.ndarray) -> None:
-    fill(blocks.inner, 0.0, 0, blocks.inner.size)
-    fill(blocks.gap, 0.0, 0, blocks.gap.size)
-    fill(conditions, 0.0, 0, len(conditions))
-
-
-@helper
 def _factor(
     scheme: Scheme,
     field: Field,
@@ -99,9 +93,14 @@ def _factor(
 
 
 @helper
-def _solve(scheme: Scheme, work: Work, y: np.ndarray, size: float, out: np.ndarray) -> None:
-    bordered.solve(work.blocks, work.values.scale, work.system, work.conditions, out)
-    slide_mesh(scheme.abscissae, y, work.values, size, out, work.fit)
+def _newton_update(scheme: Scheme, metric: Metric, work: Work, y: np.ndarray, size: float, accuracy: float) -> float:
+    """Fill `work.update`, and return its largest entry. The mesh need not slide for a change below `accuracy`."""
+    bordered.solve(work.blocks, work.values.scale, work.system, work.conditions, work.update)
+    change = largest_change(work.update, work.values, size, metric.parameter_scale)
+    if change <= accuracy:
+        return change
+    slide_mesh(scheme.abscissae, y, work.values, size, work.update, work.fit)
+    return largest_change(work.update, work.values, size, metric.parameter_scale)
 
 
 @helper
@@ -170,8 +169,7 @@ def correct_orbit(
             break
         solve_intervals(scheme, field, blocks)
         _boundary_residual(boundary, y, (points - 1) * n, conditions)
-        _solve(scheme, work, y, size, update)
-        change = largest_change(update, values, size, metric.parameter_scale)
+        change = _newton_update(scheme, metric, work, y, size, accuracy)
         contraction = change / previous
         if fresh and misfit < _ROUNDING_RESIDUAL and accuracy < change < _NOISY_UPDATE and contraction > 0.3:
             error = max(change * change, _parameter_change(update, metric))
@@ -192,9 +190,8 @@ def correct_orbit(
     if drift > _SAME_WEIGHTS and error < np.inf:
         size = set_weights(y, metric.floor, metric.logarithmic, values)
     for k in range(len(guides) - 1 if error < np.inf else -1, -1, -1):
-        _clear(blocks, conditions)
-        conditions[n + 1 + k] = 1.0
-        _solve(scheme, work, y, size, tangents[k])
+        bordered.solve_for_border(blocks, values.scale, work.system, 1 + k, conditions, tangents[k])
+        slide_mesh(scheme.abscissae, y, values, size, tangents[k], work.fit)
         length = _length(tangents[k], metric, values, size, update)
         rescale(tangents[k], 1.0 / length, 0, len(y))
         along = dot(guides[k], update, 0, len(y)) / length
@@ -214,7 +211,7 @@ def inner_product(values: Values, size: float, parameter_scale: np.ndarray, a: n
 @kernel
 def solve_for_gaps(blocks: Blocks, scale: np.ndarray, system: Bordered, gaps: np.ndarray, out: np.ndarray) -> None:
     """The response to jumps (N, n) between the intervals. Near a branch point it is the null vector."""
-    conditions = np.empty(len(scale) + len(system.borders))
-    _clear(blocks, conditions)
+    conditions = np.zeros(len(scale) + len(system.borders))
+    fill(blocks.inner, 0.0, 0, blocks.inner.size)
     copy(blocks.gap, 0, gaps, 0, gaps.size)
     bordered.solve(blocks, scale, system, conditions, out)

@@ -1,15 +1,21 @@
 """Banded Gaussian elimination on eight matrices at once.
 
-A matrix has shape (size, size, WIDTH), of which only columns r - lower to r + lower + upper of row r are touched.
+Only columns r - lower to r + lower + upper of row r are touched. So a row of the array need be no longer than that
+band: entry (r, c) then runs on into the rows below, where it meets no other entry.
 Rows are exchanged lane by lane, and only for a pivot well below the best, which is rare.
 """
 
 import numpy as np
 
 from .jit import helper, inlined
-from .lanes import WIDTH, any_smaller, larger_magnitude, load, spread, store
+from .lanes import WIDTH, Lanes, any_smaller, larger_magnitude, load, spread, store
 
 _PIVOT_THRESHOLD = 0.05
+
+
+def matrix_shape(size: int, lower: int, upper: int) -> tuple[int, int]:
+    width = min(size, 2 * lower + upper)
+    return size - 1 + -(-size // width), width
 
 
 def pivot_shape(size: int) -> tuple[int, int]:
@@ -37,7 +43,7 @@ def _choose_pivots(a: np.ndarray, c: int, rows: int, chosen: np.ndarray) -> None
 @helper
 def factor(a: np.ndarray, pivots: np.ndarray, lower: int, upper: int) -> None:
     """Factor in place, leaving the diagonal inverted."""
-    size, reach = len(a), upper
+    size, reach = len(pivots), upper
     for c in range(size):
         rows, largest = min(size, c + lower + 1), spread(0.0)
         for r in range(c + 1, rows):
@@ -57,10 +63,28 @@ def factor(a: np.ndarray, pivots: np.ndarray, lower: int, upper: int) -> None:
                 store(a, (r, k), load(a, (r, k)) - multiplier * load(a, (c, k)))
 
 
+@inlined
+def _substitute(a: np.ndarray, b: np.ndarray, r: int, first: int, stop: int, step: int, factor: Lanes) -> None:
+    """b[r] = factor*(b[r] - a[r, c]*b[c], summed over a range of c). Four columns share each load of a."""
+    in_fours = b.shape[1] // 4 * 4
+    for k in range(0, in_fours, 4):
+        w, x, y, z = load(b, (r, k)), load(b, (r, k + 1)), load(b, (r, k + 2)), load(b, (r, k + 3))
+        for c in range(first, stop, step):
+            entry = load(a, (r, c))
+            w, x = w - entry * load(b, (c, k)), x - entry * load(b, (c, k + 1))
+            y, z = y - entry * load(b, (c, k + 2)), z - entry * load(b, (c, k + 3))
+        for offset, total in ((0, w), (1, x), (2, y), (3, z)):
+            store(b, (r, k + offset), total * factor)
+    for k in range(in_fours, b.shape[1]):
+        total = load(b, (r, k))
+        for c in range(first, stop, step):
+            total -= load(a, (r, c)) * load(b, (c, k))
+        store(b, (r, k), total * factor)
+
+
 @helper
-def solve(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray) -> None:
-    """Overwrite each column of b (size, columns, WIDTH) with its solution."""
-    size, columns = len(a), b.shape[1]
+def _eliminate_with_exchanges(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray) -> None:
+    size, columns = b.shape[:2]
     for c in range(size):
         if pivots[c, WIDTH] < 0:
             _exchange(b, c, pivots[c], 0, columns)
@@ -68,9 +92,16 @@ def solve(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray) -> None:
             known = load(b, (c, k))
             for r in range(c + 1, min(size, c + lower + 1)):
                 store(b, (r, k), load(b, (r, k)) - load(a, (r, c)) * known)
+
+
+@helper
+def solve(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray) -> None:
+    """Overwrite each column of b (size, columns, WIDTH) with its solution."""
+    size = len(b)
+    if pivots[0, WIDTH] == pivots[size - 1, WIDTH] > 0:  # no rows were exchanged
+        for r in range(1, size):
+            _substitute(a, b, r, max(0, r - lower), r, 1, spread(1.0))
+    else:
+        _eliminate_with_exchanges(a, pivots, lower, b)
     for r in range(size - 1, -1, -1):
-        for k in range(columns):
-            total = load(b, (r, k))
-            for c in range(min(size - 1, r + abs(pivots[r, WIDTH])), r, -1):
-                total -= load(a, (r, c)) * load(b, (c, k))
-            store(b, (r, k), total * load(a, (r, r)))
+        _substitute(a, b, r, min(size - 1, r + abs(pivots[r, WIDTH])), r, -1, load(a, (r, r)))

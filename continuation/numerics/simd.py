@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _DOUBLE = ir.DoubleType()
-_WIDTHS = (8, 4, 1)
+_WIDTHS = (8, 4, 2, 1)
 _FAST = ("contract", "reassoc", "nsz")
 
 
@@ -53,19 +53,23 @@ def _leave_as_written(builder: Any, branch: Any) -> None:
 
 
 def _for_each(builder: Any, start: Any, stop: Any, body: Callable[[_Lanes], None]) -> None:
-    """Run `body` over [start, stop), as widely as what is left allows."""
+    """Run `body` over [start, stop): a loop at full width, and then each narrower width at most once."""
     position = cgutils.alloca_once_value(builder, start)
+
+    def fits(width: int) -> Any:
+        return builder.icmp_signed(">=", builder.sub(stop, builder.load(position), flags=("nsw",)), stop.type(width))
+
     for width in _WIDTHS:
-        loop, done = builder.append_basic_block(), builder.append_basic_block()
-        last_start = builder.sub(stop, stop.type(width))
-        builder.cbranch(builder.icmp_signed("<=", builder.load(position), last_start), loop, done)
-        builder.position_at_end(loop)
+        part, done = builder.append_basic_block(), builder.append_basic_block()
+        builder.cbranch(fits(width), part, done)
+        builder.position_at_end(part)
         index = builder.load(position)
         body(_Lanes(builder, width, index))
-        builder.store(builder.add(index, index.type(width)), position)
-        _leave_as_written(
-            builder, builder.cbranch(builder.icmp_signed("<=", builder.load(position), last_start), loop, done)
-        )
+        builder.store(builder.add(index, index.type(width), flags=("nsw",)), position)
+        if width == _WIDTHS[0]:
+            _leave_as_written(builder, builder.cbranch(fits(width), part, done))
+        else:
+            builder.branch(done)
         builder.position_at_end(done)
 
 

@@ -83,20 +83,21 @@ def _solve_cyclic_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, corner: 
     """A symmetric positive definite system; beside[j] couples j with j + 1, cyclically. `corner` is scratch."""
     last = len(b) - 1
     fill(corner, 0.0, 0, last)
-    corner[0] = beside[last]
-    corner[last - 1] += beside[last - 1]
+    corner[last - 1] = beside[last - 1]
     beside[last - 1] = 0.0
+    # The running entries stay in registers, as each step waits for the one before.
+    pivot, fill_in, side = diagonal[0], corner[0] + beside[last], b[0]
+    last_pivot, last_side = diagonal[last], b[last]
     for j in range(last):
-        diagonal[j] = 1.0 / diagonal[j]
-        down, across = beside[j] * diagonal[j], corner[j] * diagonal[j]
-        diagonal[j + 1] -= down * beside[j]
-        corner[j + 1] -= down * corner[j]
-        b[j + 1] -= down * b[j]
-        diagonal[last] -= across * corner[j]
-        b[last] -= across * b[j]
-    b[last] /= diagonal[last]
+        inverse, coupling = 1.0 / pivot, beside[j]
+        diagonal[j], corner[j], b[j] = inverse, fill_in, side
+        down, across = coupling * inverse, fill_in * inverse
+        last_pivot, last_side = last_pivot - across * fill_in, last_side - across * side
+        pivot = diagonal[j + 1] - coupling * coupling * inverse
+        fill_in, side = corner[j + 1] - down * fill_in, b[j + 1] - down * side
+    b[last] = closing = following = last_side / last_pivot
     for j in range(last - 1, -1, -1):
-        b[j] = (b[j] - beside[j] * b[j + 1] - corner[j] * b[last]) * diagonal[j]
+        b[j] = following = (b[j] - corner[j] * closing) * diagonal[j] - beside[j] * diagonal[j] * following
 
 
 @helper
@@ -138,9 +139,10 @@ def slide_mesh(
     for j in range(len(shift)):
         growth = shift[j + 1 if j + 1 < len(shift) else 0] - shift[j]
         v[points * n + j] += growth / y[points * n + j]
-        for k in range(len(abscissae)):
-            first = (j * len(abscissae) + k) * n
-            subtract_multiple(v, -(shift[j] + abscissae[k] * growth), values.slope, first, first + n)
+        first, here = j * len(abscissae) * n, shift[j]
+        for t in abscissae:
+            subtract_multiple(v, -(here + t * growth), values.slope, first, first + n)
+            first += n
     for i in range(n):
         v[(points - 1) * n + i] += values.slope[points - 1, i] * shift[0]
 

@@ -1,5 +1,6 @@
 """Floquet multipliers that have passed their checks."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -24,10 +25,10 @@ class Multipliers(NamedTuple):
     error: float
 
     def values(self) -> np.ndarray:
-        moduli, angles = np.exp(self.spectrum[0]), self.spectrum[1]
-        values = np.empty(len(moduli) + 1, complex)
-        values[0], values[1:] = 1.0, moduli * np.where(angles == np.pi, -1.0, np.exp(1j * angles))
-        return values
+        polar = zip(map(math.exp, self.spectrum[0].tolist()), self.spectrum[1].tolist())
+        return np.array(
+            [1.0, *(-size if angle == math.pi else cmath.rect(size, angle) for size, angle in polar)], complex
+        )
 
 
 def _pieces(values: Values, durations: np.ndarray, size: int) -> np.ndarray | None:
@@ -51,7 +52,7 @@ def _with_damping_scheme(
     if pieces is None:
         return None
     count, damping = int(pieces.sum()), radau(size - 1)
-    fine_values, fine_blocks = collocation.allocate(count, size - 1, n, k)
+    fine_values, fine_blocks = collocation.allocate(field, count, size - 1, n)
     fine_values.scale[:] = values.scale
     fine = np.empty(fine_values.f.size + count + k)
     remesh(scheme, damping.abscissae, y, np.empty((0, len(y))), pieces, count, fine, np.empty((0, len(fine))))

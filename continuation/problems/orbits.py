@@ -100,7 +100,7 @@ class OrbitProblem(ModelProblem[Orbit]):
     def _work_for(self, intervals: int) -> corrector.Work:
         """Meshes come and go in a few sizes, so the arrays of small ones are kept."""
         work = self._spare_work.get(intervals) or corrector.allocate(
-            intervals, len(self.scheme.end) - 1, self.system.n, len(self.axes)
+            self.field, intervals, len(self.scheme.end) - 1, self.system.n
         )
         if work.blocks.lu.nbytes < _SMALL_WORK_BYTES:
             self._spare_work[intervals] = work
