@@ -61,7 +61,8 @@ class Bundle:
 
     def __post_init__(self) -> None:
         words, layout = zip(*map(_entry, vars(self).values()))
-        vars(self).update(_table=np.array(words, np.int64), _numba_type_=_type_of(type(self), layout))
+        kind: type = type(self)
+        vars(self).update(_table=np.array(words, np.int64), _numba_type_=_type_of(kind, layout))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy needs a table of its own addresses."""
