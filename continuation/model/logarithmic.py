@@ -70,11 +70,10 @@ def _is_whole(exponent: Node) -> bool:
     return exponent.op == "constant" and exponent.value.is_integer()
 
 
-def in_logarithms(equations: Sequence[Node], signs: Sequence[int]) -> list[Node]:
-    """The equations for x = sign*exp(u) in each state whose sign is not 0. The input "x" then holds u."""
-    states = [i for i, sign in enumerate(signs) if sign]
-    result = substitute(equations, {entry("x", i): signs[i] * node("exp", entry("x", i)) for i in states})
-    for i in states:
+def in_logarithms(equations: Sequence[Node], signs: dict[int, Node]) -> list[Node]:
+    """The equations for x = sign*exp(u) in each state that has a sign. The input "x" then holds u."""
+    result = substitute(equations, {entry("x", i): sign * node("exp", entry("x", i)) for i, sign in signs.items()})
+    for i in signs:
         splitter = _PowerSplitter(entry("x", i))
         result = rewrite(result, splitter.visit)
         result[i] = signs[i] * splitter.divided(result[i])

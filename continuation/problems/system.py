@@ -62,11 +62,15 @@ class Equations:
         self.rhs = Formulas(self.nodes)
         self._addresses: dict[tuple[int, ...], int] = {}
 
-    def address(self, signs: tuple[int, ...]) -> int:
-        """The compiled function, in the logarithms of the states whose sign is not 0."""
-        if signs not in self._addresses:
-            self._addresses[signs] = compile_field(in_logarithms(self.nodes, signs), self.parameter_count)
-        return self._addresses[signs]
+    def address(self, logged: tuple[int, ...]) -> int:
+        """The compiled function, in the logarithms of these states.
+
+        Their signs follow the parameters and the spare, so that one function serves every orthant.
+        """
+        if logged not in self._addresses:
+            signs = {i: entry("p", self.parameter_count + 1 + i) for i in logged}
+            self._addresses[logged] = compile_field(in_logarithms(self.nodes, signs), self.parameter_count)
+        return self._addresses[logged]
 
     @functools.cached_property
     def higher_derivatives(self) -> tuple[Formulas, Formulas]:
@@ -144,8 +148,9 @@ class System:
         free = np.array([self.index(axis.name) for axis in axes], dtype=np.intp)
         directions = np.zeros((len(axes) + 1, len(parameters)))
         directions[np.arange(len(axes)), free] = 1.0
-        address = self.equations.address((0,) * self.n if signs is None else tuple(signs.tolist()))
-        return Field(address, parameters.copy(), free, directions, *self.equations.bandwidths)
+        signs = np.zeros(0) if signs is None else signs
+        address = self.equations.address(tuple(np.flatnonzero(signs).tolist()))
+        return Field(address, np.concatenate([parameters, signs]), free, directions, *self.equations.bandwidths)
 
     def expand(self, x: np.ndarray) -> np.ndarray:
         """The user's states from the kept ones, along the last axis."""
