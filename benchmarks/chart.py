@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from continuation.plot import style
 
 
-def _bars(ax: Any, title: str, rows: dict[str, Any]) -> None:
+def _medians(ax: Any, title: str, rows: dict[str, Any]) -> None:
+    """Dots with their quartiles: on a logarithmic axis, the length of a bar would mean nothing."""
     places = np.arange(len(rows))
     series = [
         ("ours", "this engine", style.BLUE),
@@ -19,12 +20,13 @@ def _bars(ax: Any, title: str, rows: dict[str, Any]) -> None:
     series = [entry for entry in series if all(entry[0] in row for row in rows.values())]
     for k, (key, label, colour) in enumerate(series):
         median, lower, upper = 1e3 * np.array([list(row[key].values()) for row in rows.values()]).T
-        shift, height = 0.8 * (k + 0.5) / len(series) - 0.4, 0.75 / len(series)
-        ax.barh(places + shift, median, height, xerr=[median - lower, upper - median], color=colour, label=label)
-    names = [f"{name}\n{row['ratio']:.1f} times" if "ratio" in row else name for name, row in rows.items()]
+        shift, quartiles = 0.18 * (k + 0.5 - len(series) / 2), [median - lower, upper - median]
+        ax.errorbar(median, places + shift, xerr=quartiles, fmt="osD"[k], color=colour, label=label)
+    names = [f"{name}\n{row['ratio']:.1f} times as fast" if "ratio" in row else name for name, row in rows.items()]
     ax.set(xscale="log", xlabel="milliseconds, without start-up", title=title, yticks=places, yticklabels=names)
-    ax.invert_yaxis()
-    ax.legend(frameon=False, fontsize=8)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.hlines(places[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color="0.88", linewidth=0.8)
+    ax.legend(frameon=False, fontsize=8, loc="upper right")
 
 
 def _growth(ax: Any, name: str, seconds: dict[str, float]) -> None:
@@ -41,7 +43,7 @@ def draw(results: dict[str, Any], path: Path) -> None:
         axes, ("steps", "jobs"), ("One cycle step, on the same mesh", "A whole job, at equal accuracy")
     ):
         if key in results:
-            _bars(ax, title, results[key])
+            _medians(ax, title, results[key])
     if "growth" in results:
         _growth(
             axes[2], "mesh intervals", {count: row["seconds"] for count, row in results["growth"]["intervals"].items()}

@@ -155,7 +155,7 @@ def reaction_diffusion(states: int) -> ct.Model:
 
 def growth(_: Path) -> dict[str, Any]:
     model, axis = case("lorenz")[0].with_initial(x=8, y=8, z=25).with_parameters(rho=25), Axis("rho", 15, 30)
-    meshes = {str(count): cycle_steps(model, axis, count, 6) for count in (50, 500, 5000)}
+    meshes = {str(count): cycle_steps(model, axis, count, 6, most=9) for count in (50, 500, 5000, 50000)}
     times = interleaved(5, **meshes)
     by_mesh = {
         count: {"seconds": times[count]["median"] / follow(), "bytes": _peak_bytes(follow)}
