@@ -71,7 +71,7 @@ class Census:
                 np.where(np.arange(system.n) == state, 1e-12, 2.0) * system.scale
             )  # it may die out in finite time
         for x in starts:
-            self.try_from(np.where(system.invariant & (x == 0), 1e-3 * system.scale, x))
+            self.try_from(np.where(system.perishable & (x == 0), 1e-3 * system.scale, x))
         return self
 
     def try_from(self, x: np.ndarray, patience: int | None = None) -> Sighting | None:
@@ -105,7 +105,7 @@ class Census:
 
 def has_populations(system: System) -> bool:
     """Whether the states read as populations: all can be absent, and they are not simply symmetric about zero."""
-    return bool(system.invariant.all() and (system.n > 1 or (system.low >= 0).all()))
+    return bool(system.perishable.all() and (system.n > 1 or (system.low >= 0).all()))
 
 
 def _words(system: System, attractor: Attractor) -> str:
@@ -113,7 +113,7 @@ def _words(system: System, attractor: Attractor) -> str:
     if kind in ("extinction", "unbounded"):
         return kind
     states = system.model.states
-    absent = [name for name in states if name not in present and system.invariant.any()]
+    absent = [name for name in states if name not in present and system.perishable.any()]
     motion = {"equilibrium": "steady state", "cycle": "oscillation", "other": "irregular motion"}[kind]
     if not absent:
         return "coexistence" if kind == "equilibrium" and len(states) > 1 and has_populations(system) else motion

@@ -89,7 +89,9 @@ class Explorer:
         )
         if sum(bool(branch.legs) for branch in mine) < most and affordable:
             return False
-        message = f"further {kind} branches were left out; raise max_branches (--max-branches) above {most} for more"
+        message = (
+            f"further {kind} branches were left out; raise max_branches (--max-branches), which limits their work too"
+        )
         if all(branch.refusal != ("limit", message) for branch in mine):
             self.ledger.begin(Traced(kind, refusal=End("limit", message)))
         return True
@@ -252,7 +254,7 @@ class Explorer:
         curve = problem.piecewise(orbit)
         span = orbit.period / (2 if event.kind == "halving" else 1)
         edges = np.append(curve.edges[curve.edges < 0.999 * span], span)
-        absent = self.system.invariant & (np.abs(curve.values).max(axis=0) < 1e-4 * self.system.scale)
+        absent = self.system.perishable & (np.abs(curve.values).max(axis=0) < 1e-4 * self.system.scale)
         beside = value + 1e-4 * self.axis.scale(value) * (1 if value < self.axis.low + self.axis.width / 2 else -1)
         seed = cycle_starts.from_loop(self.cycle_problem, self.template, curve, edges, beside, absent)
         if seed is not None:

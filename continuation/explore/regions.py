@@ -133,7 +133,14 @@ class Mapper:
                 break
             self._repair(*pair)
         keys = [self._verdict(face_places) for face_places in places]
-        return [self._region(attractors or (), polygon) for attractors, polygon in faces.merge(cut, keys)]  # type: ignore[arg-type]
+        merged = faces.merge(cut, keys)
+        # An early attempt may have traced the rim of one basin, and not where its attractor ends.
+        self.edges = [edge for edge in self.edges if any(self._borders(edge, polygon) for _, polygon in merged)]
+        return [self._region(attractors or (), polygon) for attractors, polygon in merged]  # type: ignore[arg-type]
+
+    def _borders(self, edge: Curve, polygon: Any) -> bool:
+        line = shapely.LineString(self.window.unit(edge.vertices))
+        return bool(polygon.boundary.buffer(1e-9).intersection(line).length > 1e-3)
 
     def _verdict(self, places: list[Place]) -> tuple[Attractor, ...] | None:
         votes = Counter(self._probe(place).outline for place in places).most_common()
@@ -149,10 +156,7 @@ class Mapper:
         outline, *holes = (
             self.window.values(np.array(ring.coords)[:-1]) for ring in (polygon.exterior, *polygon.interiors)
         )
-        rim = polygon.boundary.buffer(1e-9)
-        approximate = any(
-            rim.intersection(shapely.LineString(self.window.unit(edge.vertices))).length > 1e-3 for edge in self.edges
-        )
+        approximate = any(self._borders(edge, polygon) for edge in self.edges)
         return Region(label(self.system, attractors), outline, holes, list(attractors), approximate)
 
 

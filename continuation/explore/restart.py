@@ -23,7 +23,7 @@ def seed_from_cycle(explorer: Explorer, cycle: Cycle, value: float, special: boo
     """The cycle nearest a stored one; beside it if that is `special`, and so perhaps singular."""
     system, kept = explorer.system, explorer.system.kept
     system.scale = np.abs(cycle.extremes[:, kept]).max(axis=0)
-    absent = system.invariant & (system.scale == 0)
+    absent = system.perishable & (system.scale == 0)
     system.scale[system.scale == 0] = system.scale.max()
     curve = Piecewise(
         tuple(cycle.states[i] for i in kept), cycle.durations, cycle.nodes[:, kept], cycle.abscissae, cycle.signs[kept]

@@ -3,12 +3,67 @@
 u' = f/x is formed by cancelling x symbolically, so that it stays exact when x itself underflows.
 """
 
+import functools
 from collections.abc import Sequence
 
-from .graph import ONE, ZERO, Node, entry, node, rewrite, substitute
+from .graph import ONE, ZERO, Node, entry, node, ordered, rewrite, substitute
 from .removable import cofactor, factors, quotient
 
 _Split = tuple[Node, Node]  # (k, rest) stands for |x|^k * rest
+_MOST_TERMS = 100
+
+
+def _vanishing(expression: Node) -> set[Node]:
+    """The parts of an expression that go to zero with the exponentials in them."""
+    found: set[Node] = set()
+    for current in ordered([expression]):
+        inner = [argument in found for argument in current.args]
+        if (
+            current.op == "exp"
+            or (current.op in ("add", "subtract", "negate") and all(inner))
+            or (current.op == "multiply" and any(inner))
+            or (current.op in ("divide", "power") and inner[0])
+        ):
+            found.add(current)
+    return found
+
+
+def _terms(expression: Node) -> list[Node]:
+    """An expression multiplied out until each term shows the populations that feed it as factors."""
+    vanishing, pending = _vanishing(expression), [expression]
+    terms: list[Node] = []
+    while pending:
+        above, below = factors(product := pending.pop())
+        sums = [factor for factor in above if factor in vanishing and factor.op in ("add", "subtract")]
+        if not sums or len(terms) + len(pending) >= _MOST_TERMS:
+            terms.append(product)
+            continue
+        above.remove(sums[0])
+        first, second = sums[0].args
+        pending += [
+            quotient([part, *above], below) for part in (-second if sums[0].op == "subtract" else second, first)
+        ]
+    return terms
+
+
+def _exponent(term: Node) -> Node:
+    """The sum of the arguments of the exponentials above a term's line."""
+    return sum((factor.args[0] for factor in factors(term)[0] if factor.op == "exp"), ZERO)
+
+
+def _shifted(term: Node, shift: Node) -> Node:
+    """term*exp(shift), with one exponential: apart, one could overflow where another underflows."""
+    above, below = factors(term)
+    return quotient([node("exp", _exponent(term) + shift), *(factor for factor in above if factor.op != "exp")], below)
+
+
+def _without_underflow(current: Node) -> Node:
+    """A ratio of populations, such as x/(x + y), with both sides divided by the largest term below the line."""
+    if current.op != "divide" or not _vanishing(current).issuperset(current.args):
+        return current
+    above, below = map(_terms, current.args)
+    shift = -functools.reduce(functools.partial(node, "max"), map(_exponent, below))
+    return sum((_shifted(term, shift) for term in above), ZERO) / sum((_shifted(term, shift) for term in below), ZERO)
 
 
 class _PowerSplitter:
@@ -22,18 +77,15 @@ class _PowerSplitter:
         return rest if exponent is ZERO else node("exp", exponent * self.u) * rest
 
     def lowered(self, exponent: Node, rest: Node) -> Node:
-        """|x|^(exponent - 1)*rest. That power may overflow where another state underflows, so the two are merged."""
-        above, below = factors(rest)
-        if (exponent.op == "constant" and exponent.value >= 1) or all(factor.op != "exp" for factor in above):
+        """|x|^(exponent - 1)*rest."""
+        if (exponent.op == "constant" and exponent.value >= 1) or _exponent(rest) is ZERO:
             return self.joined(exponent - 1, rest)
-        growth = sum((factor.args[0] for factor in above if factor.op == "exp"), (exponent - 1) * self.u)
-        return quotient([node("exp", growth), *(factor for factor in above if factor.op != "exp")], below)
+        return _shifted(rest, (exponent - 1) * self.u)
 
     def divided(self, expression: Node) -> Node:
-        """expression/|x|."""
-        if expression not in self.splits:
-            return expression / node("exp", self.u)
-        return self.lowered(*self.splits[expression])
+        """expression/|x|. What flows in from other states is divided term by term, as all may underflow together."""
+        terms = [expression] if expression in self.splits else rewrite(_terms(expression), self.visit)
+        return sum((self.lowered(*self.splits.get(term, (ZERO, term))) for term in terms), ZERO)
 
     def visit(self, current: Node) -> Node:
         split = self._split(current) if any(argument in self.splits for argument in current.args) else None
@@ -77,4 +129,4 @@ def in_logarithms(equations: Sequence[Node], signs: dict[int, Node]) -> list[Nod
         splitter = _PowerSplitter(entry("x", i))
         result = rewrite(result, splitter.visit)
         result[i] = signs[i] * splitter.divided(result[i])
-    return result
+    return rewrite(result, _without_underflow) if signs else result

@@ -29,7 +29,7 @@ class Fate(NamedTuple):
 
 def _only_dwindles(flow: Flow, piece: Piecewise, root: np.ndarray) -> bool:
     """Whether every population absent from an equilibrium is vanishingly rare, and still falling."""
-    absent = flow.system.invariant & (root == 0)
+    absent = (flow.signs != 0) & (root == 0)
     return bool(
         absent.any() and (piece.nodes[-1] < np.minimum(-500.0, piece.nodes[len(piece.nodes) // 2]))[absent].all()
     )
@@ -38,7 +38,7 @@ def _only_dwindles(flow: Flow, piece: Piecewise, root: np.ndarray) -> bool:
 def _resting_place(flow: Flow, parameters: np.ndarray, piece: Piecewise, within: float) -> np.ndarray | None:
     """The attracting equilibrium that the trajectory is closing in on, if there is one within a scaled distance."""
     system, x = flow.system, flow.x
-    rare = system.invariant & (np.abs(x) < 1e-2 * system.scale)
+    rare = system.perishable & (np.abs(x) < 1e-2 * system.scale)
     for root in newton(system, parameters, np.array([np.where(rare, 0.0, x), x])):
         distances = np.abs((piece.values - root) / np.maximum(np.abs(root), system.scale)).max(axis=1)
         early, late = (part.max(initial=0.0) for part in np.array_split(distances, 2))
@@ -100,7 +100,7 @@ def _cycle(
             and (np.abs([loop.min(axis=0) - least, loop.max(axis=0) - most]) < slack).all()
         ):
             return seed
-    absent = system.invariant & (np.abs(late).max(axis=0) < _RARE * system.scale)
+    absent = system.perishable & (np.abs(late).max(axis=0) < _RARE * system.scale)
     new = from_loop(make, template, piece, edges, value, absent)
     if new is not None and new.problem.is_double_cover(new.orbit):
         curve = new.problem.piecewise(new.orbit)
@@ -148,5 +148,5 @@ def fate(
     # In the plane nothing but a slow transient keeps moving without repeating.
     wanders = system.n > 2 and not patience
     return Fate(
-        "other" if wanders else "unknown", np.where(system.invariant & (reach < _RARE * system.scale), 0.0, reach)
+        "other" if wanders else "unknown", np.where(system.perishable & (reach < _RARE * system.scale), 0.0, reach)
     )

@@ -18,6 +18,7 @@ MakeProblem = Callable[[np.ndarray], CycleProblem]  # from a chart's signs
 Acceptable = Callable[[Orbit], bool]
 
 _FIRST_INTERVALS = 8
+_ROUNDED_ZERO = 1e-10  # of its scale: a state without a plane of its own is not held at zero exactly
 _FIRST_DISTANCES = (3e-3, 5e-4, 1e-4, 1e-5)  # scaled; the next is tried if much has already changed at one
 
 
@@ -26,10 +27,13 @@ class Seed(NamedTuple):
     orbit: Orbit
 
 
-def _problem_for(make: MakeProblem, invariant: np.ndarray, typical: np.ndarray) -> CycleProblem:
-    """A cycle never crosses an invariant plane, so each population that is present goes into its logarithm."""
-    problem = make((np.sign(typical) * invariant).astype(np.int8))
-    problem.absent = np.flatnonzero(invariant & (typical == 0))
+def _problem_for(make: MakeProblem, template: CycleProblem, value: float, typical: np.ndarray) -> CycleProblem:
+    """A population never reaches zero on a cycle, so each that is present goes into its logarithm."""
+    system, parameters = template.system, template.fixed.copy()
+    parameters[template.free] = value
+    problem = make(system.chart(parameters, typical))
+    absent = system.perishable & (typical == 0)
+    problem.absent = np.flatnonzero(absent if system.stay_absent(parameters, typical) else absent & system.invariant)
     return problem
 
 
@@ -48,7 +52,8 @@ def from_hopf(
     """A small cycle around a Hopf point, heading outwards."""
     system, parameters = template.system, template.fixed.copy()
     parameters[template.free] = value
-    problem, scale = _problem_for(make, system.invariant, x), np.maximum(np.abs(x), system.scale)
+    x = np.where(system.perishable & ~system.invariant & (np.abs(x) < _ROUNDED_ZERO * system.scale), 0.0, x)
+    problem, scale = _problem_for(make, template, value, x), np.maximum(np.abs(x), system.scale)
     logged, period = problem.signs != 0, 2 * math.pi / omega
     problem.metric.floor[:] = scale
     q = hopf_mode(system, jacobian_at(system, parameters, x), scale, omega)[0]
@@ -68,19 +73,25 @@ def from_hopf(
     return None if orbit is None else Seed(problem, orbit)
 
 
-def _step_aside(
-    problem: CycleProblem, point: Orbit, y: np.ndarray, tangent: np.ndarray, gaps: np.ndarray, acceptable: Acceptable
-) -> Seed | None:
-    """Step from a singular orbit along the null vector that is orthogonal to its own branch."""
-    intervals, null = len(gaps), np.empty(len(y))
-    solved = problem.correct(y, intervals, tangent[None], math.inf)
+def _null_vector(problem: CycleProblem, y: np.ndarray, tangent: np.ndarray, gaps: np.ndarray) -> np.ndarray | None:
+    """The unit null vector of a singular orbit that is orthogonal to its own branch."""
+    null = np.empty(len(y))
+    solved = problem.correct(y, len(gaps), tangent[None], math.inf)
     if solved is None:
         return None
     work = problem.work
     solve_for_gaps(work.blocks, work.values.scale, work.system, gaps, null)
     null /= np.abs(null).max()
     null /= math.sqrt(problem.inner(solved, null, null))
-    if not np.isfinite(null).all():
+    return null if np.isfinite(null).all() else None
+
+
+def _step_aside(
+    problem: CycleProblem, point: Orbit, y: np.ndarray, tangent: np.ndarray, gaps: np.ndarray, acceptable: Acceptable
+) -> Seed | None:
+    """Step from a singular orbit along its null vector."""
+    intervals, null = len(gaps), _null_vector(problem, y, tangent, gaps)
+    if null is None:
         return None
 
     def attempts() -> Iterator[Orbit | None]:
@@ -117,16 +128,15 @@ def _invasion(make: MakeProblem, parent: CycleProblem, point: Orbit) -> Seed | N
     """Where an absent population starts to grow on a cycle, the cycle on which it is rare."""
     system, states, durations = parent.system, parent.states(point), parent.durations(point.y, point.intervals)
     jacobians = linearisation(system.field(parent.parameters_of(point)), states)[1]
-    for state in parent.absent:
+    for state in parent.absent[system.invariant[parent.absent]]:
         rates = jacobians[:-1, state, state].reshape(point.intervals, -1) * durations[:, None]
         gains = np.concatenate([[0.0], np.cumsum(rates @ parent.scheme.quadrature)])
         if abs(gains[-1]) < 1e-4:
             within = np.linalg.solve(parent.scheme.derivative[1:-1, 1:], rates[:, 1:].T).T
             logarithm = np.append(gains[:-1, None] + np.pad(within, ((0, 0), (1, 0))), gains[-1])
-            typical = states[0] + (np.arange(system.n) == state) * (
-                -1.0 if system.high[system.kept[state]] <= 0 else 1.0
-            )
-            problem = _problem_for(make, system.invariant, np.where(parent.signs != 0, parent.signs, typical))
+            sign = -1 if system.high[system.kept[state]] <= 0 else 1
+            problem = make(np.where(np.arange(system.n) == state, sign, parent.signs).astype(np.int8))
+            problem.absent = parent.absent[parent.absent != state]
             y, guide = point.y.copy(), np.zeros(len(point.y))
             problem.nodes(y, point.intervals)[:, state] = (
                 logarithm - logarithm.max() + math.log(1e-4 * system.scale[state])
@@ -137,12 +147,30 @@ def _invasion(make: MakeProblem, parent: CycleProblem, point: Orbit) -> Seed | N
     return None
 
 
+def _joint_invasion(make: MakeProblem, parent: CycleProblem, point: Orbit, gaps: np.ndarray) -> Seed | None:
+    """The same for states that are absent together. Their shape on the cycle is that of the null vector."""
+    system, intervals = parent.system, point.intervals
+    found = _null_vector(parent, point.y.copy(), point.tangent, gaps)
+    shape = np.zeros((1, system.n)) if found is None else parent.nodes(found, intervals) / system.scale
+    invaders = np.isin(np.arange(system.n), parent.absent) & (np.abs(shape).max(axis=0) > 1e-7 * np.abs(shape).max())
+    if not invaders.any():
+        return None
+    problem = make(np.where(invaders, 1, parent.signs).astype(np.int8))
+    problem.absent = parent.absent[~invaders[parent.absent]]
+    y, guide, sizes = point.y.copy(), np.zeros(len(point.y)), np.abs(shape[:, invaders])
+    problem.nodes(y, intervals)[:, invaders] = np.log(1e-4 * sizes / sizes.max() * system.scale[invaders])
+    problem.nodes(guide, intervals)[:, invaders] = 1.0
+    orbit = problem.settle(y, intervals, guide)
+    return None if orbit is None else Seed(problem, orbit)
+
+
 def from_branch_point(make: MakeProblem, parent: CycleProblem, point: Orbit, acceptable: Acceptable) -> list[Seed]:
     """Cycles just off a BPC, on each side of the other branch through it."""
-    invasion = _invasion(make, parent, point) if len(parent.absent) else None
-    if invasion is not None:
-        return [invasion]
     gaps = np.random.default_rng(0).normal(size=(point.intervals, parent.system.n))
+    if len(parent.absent):
+        invasion = _invasion(make, parent, point) or _joint_invasion(make, parent, point, gaps)
+        if invasion is not None:
+            return [invasion]
     sides = (
         _step_aside(_same_chart(make, parent), point, point.y, point.tangent, sign * gaps, acceptable)
         for sign in (1, -1)
@@ -164,12 +192,11 @@ def from_loop(
     The populations marked in `absent` are taken as zero. With a nonzero `aside`, the curve is a cycle already, and
     the result is that far from it along its branch.
     """
-    system = template.system
     times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * template.scheme.abscissae, edges[-1])
     stored = Piecewise(loop.states, loop.durations, loop.nodes, loop.abscissae, np.zeros_like(loop.signs)).at(times).T
     states = loop.at(times).T
     typical = np.where(absent, 0.0, np.where(loop.signs != 0, loop.signs, states.mean(axis=0)))
-    problem = _problem_for(make, system.invariant, typical)
+    problem = _problem_for(make, template, value, typical)
     with np.errstate(divide="ignore"):
         nodes = np.where(problem.signs != 0, np.where(loop.signs != 0, stored, np.log(np.abs(states))), states)
     nodes[:, absent] = 0.0

@@ -12,6 +12,7 @@ from .system import System, linearisation
 
 _STAGES = 5
 _ABSENT = -1e200  # the logarithm that stands for a population at zero
+_LEAST_TRACE = 1e-200
 _CRASHED = 1e-3  # of its scale: a population that stalls the steps below this has reached zero
 
 
@@ -19,6 +20,19 @@ class Happening(NamedTuple):
     kind: str  # extinction, blow-up, unbounded, domain or undefined; all but the first end the run
     state: int | None  # among the kept states
     time: float
+
+
+def _with_traces(system: System, parameters: np.ndarray, x: np.ndarray, share: float) -> np.ndarray:
+    """x with each empty stage given what flows into it in a share of the shortest time scale, and so a logarithm."""
+    if (x < 0).any() or system.stay_absent(parameters, x):
+        return x
+    (f,), (jacobian,), _ = linearisation(system.field(parameters), x[None])
+    rates = np.abs(np.append(f[x > 0] / x[x > 0], jacobian.diagonal()))
+    moment = share / (rates[np.isfinite(rates)].max(initial=0.0) or np.abs(f / system.scale).max())
+    while (fed := system.perishable & (x == 0) & (f > 0)).any():
+        x = np.where(fed, np.maximum(moment * f, _LEAST_TRACE), x)
+        f = system.equations.rhs(x=x, p=parameters)
+    return x
 
 
 class Flow:
@@ -34,7 +48,8 @@ class Flow:
         direction: float = 1.0,
     ) -> None:
         self.system, self.tol, self.direction, self.scheme = system, tol, direction, radau(_STAGES)
-        logged = system.invariant
+        x = _with_traces(system, parameters, x, 1e-2 * tol)
+        logged = system.invariant | (system.chart(parameters, x) != 0)
         self.signs = (np.where(x < 0, -1, 1) * logged).astype(np.int8)
         self.field, self._stages = system.field(parameters, signs=self.signs), integrator.allocate(_STAGES, system.n)
         self.far = far * np.maximum(system.scale, np.abs(x))

@@ -46,7 +46,7 @@ def slow_states(problem: OrbitProblem, orbit: Orbit) -> np.ndarray:
 def visited_saddles(problem: OrbitProblem, orbit: Orbit) -> list[Visit]:
     """The saddles, smooth or not, near the slow stretches of an orbit; nearest first."""
     system, parameters, slow = problem.system, problem.parameters_of(orbit), slow_states(problem, orbit)
-    rare = system.invariant & (np.abs(slow) < _NEAR_PLANE * amplitudes(problem, problem.states(orbit)))
+    rare = system.perishable & (np.abs(slow) < _NEAR_PLANE * amplitudes(problem, problem.states(orbit)))
     visits = []
     for x in distinct(system, newton(system, parameters, np.vstack([np.where(rare, 0.0, slow), slow])))[:_MOST_PLACES]:
         spectrum = spectrum_at(system, parameters, x)

@@ -1,4 +1,4 @@
-"""Reading conservation laws and invariant planes from the equations, by trying them at seeded random points."""
+"""Reading conservation laws and invariant subspaces from the equations, by trying them at seeded points."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -8,6 +8,7 @@ import numpy as np
 Evaluate = Callable[[np.ndarray], np.ndarray]  # states (n, count) to derivatives (n, count)
 
 _PLANE_TRIALS = 8
+_ORTHANT_TRIALS = 300
 _RANK_GAP = 1e-10
 
 
@@ -29,6 +30,28 @@ def invariant_planes(rhs: Evaluate, typical: np.ndarray) -> np.ndarray:
     vanishes = (on == 0) | (np.isnan(on) & (beside <= 1e-100 * away))
     informative = np.isfinite(away) & (away > 0)
     return (vanishes | ~np.isfinite(away)).all(axis=1) & informative.any(axis=1)
+
+
+def _keeps_orthant(rhs: Evaluate, trials: np.ndarray) -> bool:
+    """Whether no state can turn negative while none is."""
+    at_zero = np.random.default_rng(2).random(trials.shape) < 0.3
+    return not (rhs(np.where(at_zero, 0.0, trials))[at_zero] < 0).any()
+
+
+def perishable_states(rhs: Evaluate, typical: np.ndarray) -> np.ndarray:
+    """The largest set of states that stay at zero once all are there, in a model that keeps its states positive.
+
+    Stages of a population feed each other, so none has an invariant plane; yet together they can all but die out.
+    """
+    n = len(typical)
+    trials, group = trial_states(np.abs(typical), _ORTHANT_TRIALS, 3.0), np.ones(n, dtype=bool)
+    away = np.abs(rhs(trials))
+    while group.any():
+        fed = group & (np.abs(rhs(np.where(group[:, None], 1e-140 * trials, trials))) > 1e-15 * away).any(axis=1)
+        if not fed.any():
+            return group & _keeps_orthant(rhs, trials)
+        group &= ~fed
+    return group
 
 
 def _simplified(coefficient: float) -> float:

@@ -15,7 +15,7 @@ from ..model.model import Model
 from ..model.structure import Structure
 from ..numerics.jit import Field, linearise_points
 from ..tracking.problem import Axis
-from .structure_tests import conservation_laws, invariant_planes
+from .structure_tests import conservation_laws, invariant_planes, perishable_states
 
 _REORDER_FROM = 8  # states; below this a band saves nothing
 IDLE = Axis("", -1.0, 1.0)  # a parameter that nothing depends on, for solving with none free
@@ -112,6 +112,9 @@ class System:
         self.invariant = invariant_planes(
             lambda x: self.equations.rhs(x=x, p=self._varied(self.parameters, x)), self.guess
         )
+        self.perishable = self.invariant.copy()  # the states that can be absent, alone or with others
+        if not self.invariant.all():
+            self.perishable |= perishable_states(self._full_rhs, guess)[self.kept]
         self.low, self.high = np.array([model.domain.get(name, (-np.inf, np.inf)) for name in model.states]).T
         self.scale = np.where(self.guess == 0, 1.0, np.abs(self.guess))  # until it is calibrated
 
@@ -127,10 +130,11 @@ class System:
             values[self.index(axis.name)] = axis.low + shares * axis.width
         return values
 
-    def _conservation_laws(self, guess: np.ndarray) -> dict[int, np.ndarray]:
-        def rhs(x: np.ndarray) -> np.ndarray:
-            return self.model.structure.rhs(x=x, p=self._varied(self.model.parameter_vector(), x))
+    def _full_rhs(self, x: np.ndarray) -> np.ndarray:
+        return self.model.structure.rhs(x=x, p=self._varied(self.model.parameter_vector(), x))
 
+    def _conservation_laws(self, guess: np.ndarray) -> dict[int, np.ndarray]:
+        rhs = self._full_rhs
         if not conservation_laws(rhs, guess, np.arange(len(guess))):  # the usual case, and quicker
             return {}
         # Eliminate large states, which lose no digits by it, and keep those that need logarithms.
@@ -142,6 +146,16 @@ class System:
         for name, value in values.items():
             parameters[self.index(name)] = value
         return parameters
+
+    def stay_absent(self, parameters: np.ndarray, x: np.ndarray) -> bool:
+        """Whether nothing flows into the perishable states that are zero at x."""
+        absent = self.perishable & ~self.invariant & (x == 0)
+        return not (absent.any() and (np.abs(self.equations.rhs(x=x, p=parameters)[absent]) > 0).any())
+
+    def chart(self, parameters: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The sign of each state that cannot reach zero from x, and so can be held as a logarithm; 0 for the rest."""
+        in_orthant = (x >= 0).all() and self.stay_absent(parameters, x)
+        return (np.sign(x) * (self.perishable if in_orthant else self.invariant)).astype(np.int8)
 
     def field(self, parameters: np.ndarray, axes: Sequence[Axis] = (), signs: np.ndarray | None = None) -> Field:
         """What kernels need to call the model. It owns a copy of the parameters."""

@@ -64,7 +64,9 @@ class Trajectory(Result):
         return dict(zip(self.model.states, self._within_domain(self.curve.values[-1]).tolist()))
 
     def __getitem__(self, name: str) -> np.ndarray:
-        states = dict(zip(self.model.states, self._within_domain(self.curve.values[self._rows]).T))
+        values = self._within_domain(self.curve.values[self._rows])
+        values[0] = self.model.initial_vector()  # exactly, where a logarithm would round it
+        states = dict(zip(self.model.states, values.T))
         name = self.model.resolve(name, "state or quantity", [*states, *self.model.structure.named])
         return states[name] if name in states else self.model.evaluate(name, **states)
 
@@ -85,9 +87,7 @@ class Trajectory(Result):
         events = [
             [kind, f"{time:.10g}", f"{state or ''} {_MEANINGS[kind]}".strip()] for kind, state, time in self.events
         ]
-        states = [
-            [name, f"{start:.9g}", f"{end:.9g}"] for start, (name, end) in zip(self.curve.values[0], self.final.items())
-        ]
+        states = [[name, f"{self.model.initial[name]:.9g}", f"{end:.9g}"] for name, end in self.final.items()]
         return [[["event", "time", ""], *events], [["state", "initial", "final"], *states]]
 
     def to_dict(self) -> dict[str, Any]:

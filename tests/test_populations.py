@@ -1,0 +1,110 @@
+"""Populations with stages or patches, and ratios of populations: no one state has an invariant plane, or 0/0 looms."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import POSITIVE, assert_is_periodic, cycle_marks, values
+
+import continuation as ct
+from continuation.problems.system import System, linearisation
+
+STAGES = {"x": "x*(1 - x/K) - x*A/(1 + x)", "J": "2*x*A/(1 + x) - 1.1*J", "A": "J - 0.5*A"}
+PATCHES = {
+    "x": "x*(1 - x/K) - x*y/(1 + x) + 0.1*(u - x)",
+    "u": "u*(0.8 - u/K) - u*y/(1 + u) + 0.1*(x - u)",
+    "y": "y*(x/(1 + x) + u/(1 + u) - 0.5)",
+}
+RATIO = {"x": "x*(1 - x) - s*x*y/(x + y)", "y": "0.5*y*(x/(x + y) - r)"}
+
+
+def populations(equations, **parameters):
+    return ct.Model(equations, parameters, domain=dict.fromkeys(equations, POSITIVE))
+
+
+def stages_in_logarithms(start, until, capacity):
+    def rates(_, logarithms):
+        x, juveniles, adults = logarithms
+        eaten = np.exp(adults) / (1 + np.exp(x))
+        births = 2 * np.exp(x + adults - juveniles) / (1 + np.exp(x))
+        return [1 - np.exp(x) / capacity - eaten, births - 1.1, np.exp(juveniles - adults) - 0.5]
+
+    options = {"rtol": 1e-12, "atol": 1e-12, "first_step": 1e-12, "dense_output": True}
+    return solve_ivp(rates, (0, until), np.log(start), "DOP853", **options)
+
+
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    [
+        (STAGES, "xJA"),
+        (PATCHES, "xuy"),
+        ({"T": "K - T - T*V", "I": "T*V - I", "V": "I - V"}, "IV"),
+        ({"x": "y - x", "y": "x*(K - z) - y", "z": "x*y - z"}, ""),  # y can change sign
+        ({"x": "K - x", "y": "x - y"}, ""),
+    ],
+)
+def test_states_that_can_be_absent(equations, expected):
+    perishable = System(ct.Model(equations, {"K": 28})).perishable
+    assert "".join(name for name, flag in zip(equations, perishable) if flag) == expected
+
+
+def test_stages_through_a_deep_trough():
+    result = ct.diagram(populations(STAGES, K=1), {"K": (0.2, 40)}, marks=[30])
+    (branch,) = [branch for branch in result.branches if branch.kind == "cycle"]
+    assert [end.reason for end in branch.ends] == ["joined", "range"]
+    (point,) = cycle_marks(result)
+    flow = stages_in_logarithms(point.cycle(0.0), point.period, 30)
+    assert flow.y[:, -1] == pytest.approx(flow.y[:, 0], abs=1e-5)
+    least = flow.sol(np.linspace(0, point.period, 200_001)).min(axis=1)
+    assert np.log(list(point.min.values())) == pytest.approx(least, abs=1e-4) and least.max() < -40
+
+
+@pytest.mark.parametrize(("equations", "most"), [(STAGES, 1000), (PATCHES, 300)])
+def test_cycles_go_on_where_the_states_underflow(equations, most):
+    result = ct.diagram(populations(equations, K=1), {"K": (0.2, most)}, search=False)
+    assert result.complete and result.branches[-1].ends[-1].reason == "range"
+    assert min(result.branches[-1].cycles[-1].nodes.min(axis=0)) < -800
+
+
+def test_stages_invade_a_cycle():
+    equations = {
+        "x": "x*(1 - x/K) - x*y/(1 + x)",
+        "y": "y*(x/(1 + x) - 0.3) - y*A/(1 + y)",
+        "J": "y*A/(1 + y) - 1.05*J",
+        "A": "J - 0.48*A",
+    }
+    result = ct.diagram(populations(equations, K=1), {"K": (0.2, 5)}, marks=[2.2], search=False)
+    (invasion,) = result.points("BPC")
+    assert invasion.max["J"] == invasion.max["A"] == 0
+
+    def rare(t, stages):
+        y = invasion.cycle(t)[1]
+        return (np.array([[-1.05, y / (1 + y)], [1, -0.48]]) @ stages.reshape(2, 2)).ravel()
+
+    monodromy = solve_ivp(rare, (0, invasion.period), np.eye(2).ravel(), rtol=1e-11, atol=1e-13).y[:, -1]
+    assert np.linalg.eigvals(monodromy.reshape(2, 2)).max() == pytest.approx(1, abs=1e-6)
+    (shared,) = [point for point in cycle_marks(result) if point.min["A"] > 0]
+    assert_is_periodic(shared)
+    assert result.complete and len(values(result, "LPC")) == 2
+
+
+def test_an_empty_stage_fills_and_outlives_the_trough():
+    run = ct.simulate(populations(STAGES, K=40), 500, {"x": 1, "J": 0, "A": 1})
+    expected = stages_in_logarithms([1, 1e-9, 1], 500, 40).y[:, -1]
+    assert run["J"][0] == 0 and not run.events
+    assert np.log(list(run.final.values())) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_ratio_survives_underflow():
+    system = System(populations(RATIO, s=2, r=0.25))
+    field = system.field(system.parameters, signs=np.ones(2, np.int8))
+    f, jacobian, _ = linearisation(field, np.array([[-2000.0, -2000 + np.log(3)], [-5000.0, -2000.0]]))
+    assert f == pytest.approx(np.array([[1 - 2 * 0.75, 0.0], [-1.0, -0.125]]), abs=1e-12)
+    assert np.isfinite(jacobian).all()
+
+
+@pytest.mark.slow
+def test_extinction_by_a_ratio():
+    """Along rays into the origin, x/y falls to zero where s > 1 + r/2."""
+    found = ct.regions(populations(RATIO, s=1, r=0.5), {"s": (0.5, 2.2), "r": (0.2, 1.1)})
+    places = {(1.0, 0.7): "coexistence", (1.7, 0.85): "coexistence or extinction", (2.0, 0.3): "extinction"}
+    assert {place: found.at(s=place[0], r=place[1]).label for place in places} == places
