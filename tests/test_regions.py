@@ -140,3 +140,16 @@ def test_pitchfork_curve_and_a_region_with_a_hole():
     assert outside.label == "2 steady states" and shapely.Polygon(outside.holes[0]).area == pytest.approx(inside.area)
     with pytest.raises(ct.InputError, match="outside the map"):
         result.at(p=2, q=0)
+
+
+def test_fold_at_a_kink_is_an_approximate_edge():
+    """Stommel's ocean: the reversed flow is lost where T = S, on the line e2 = 0.3 e1."""
+    equations = {"T": "e1 - T*(1 + abs(T - S))", "S": "e2 - S*(0.3 + abs(T - S))"}
+    found = ct.regions(ct.Model(equations, {"e1": 3, "e2": 0.2}), {"e2": (0, 2), "e1": (1, 4)})
+    (edge,) = found.edges
+    assert edge.vertices[:, 0] == pytest.approx(0.3 * edge.vertices[:, 1], abs=2e-3)
+    assert [found.at(e2=e2, e1=3).label for e2 in (0.88, 0.92, 1.25)] == [
+        "steady state",
+        "2 steady states",
+        "steady state",
+    ]

@@ -51,25 +51,24 @@ class Census:
             attractor for k, attractor in enumerate(found) if attractor.kind != "cycle" or attractor not in found[:k]
         )
 
-    def survey(self) -> "Census":
-        """Look everywhere: stable equilibria by Newton's method, and the rest by simulation."""
-        system, rng, unstable = self.system, np.random.default_rng(0), []
-        equilibria = roots.search(system, self.parameters, rng)
-        for x in equilibria:
-            spectrum = roots.spectrum_at(system, self.parameters, x)
+    def find_equilibria(self) -> list[np.ndarray]:
+        """Record the stable equilibria, and return the others."""
+        unstable = []
+        for x in roots.search(self.system, self.parameters, np.random.default_rng(0)):
+            spectrum = roots.spectrum_at(self.system, self.parameters, x)
             if spectrum is not None and spectrum.values[0].real < 0:
                 self._record(Fate("equilibrium", x), x)
             else:
                 unstable.append(x)
+        return unstable
+
+    def survey(self) -> "Census":
+        """Look everywhere: stable equilibria by Newton's method, and the rest by simulation."""
+        system, unstable = self.system, self.find_equilibria()
         starts = trial_starts(system, self.parameters, np.array(unstable[:5]), 3, np.random.default_rng(0))
-        for state in (
-            np.flatnonzero(system.invariant)
-            if any(roots.spectrum_at(system, self.parameters, x) is None for x in unstable)
-            else ()
-        ):
-            starts.append(
-                np.where(np.arange(system.n) == state, 1e-12, 2.0) * system.scale
-            )  # it may die out in finite time
+        if any(roots.spectrum_at(system, self.parameters, x) is None for x in unstable):
+            # Beside a non-smooth point, a rare population may die out although it grows on its own.
+            starts += list(np.where(np.eye(system.n), 1e-12, 2.0)[system.invariant] * system.scale)
         for x in starts:
             self.try_from(np.where(system.perishable & (x == 0), 1e-3 * system.scale, x))
         return self

@@ -78,6 +78,8 @@ class Mapper:
             return
         sighting, inside, outside = candidates[0]
         test, latest = self._presence(sighting, inside)
+        if test(outside) and sighting.fate.kind == "equilibrium":
+            test = self._as_many(sighting.attractor, inside)  # the trajectory only went on to another like it
         if test(outside):
             return
         place = edges.bisect(test, inside, outside)
@@ -104,6 +106,17 @@ class Mapper:
             return True
 
         return test, latest
+
+    def _as_many(self, equilibrium: Attractor, inside: np.ndarray) -> edges.Test:
+        """A test for whether there are as many stable equilibria of a kind as at a place."""
+
+        def count(place: np.ndarray) -> int:
+            census = self._census(place)
+            census.find_equilibria()
+            return census.attractors.count(equilibrium)
+
+        wanted = count(inside)
+        return lambda place: count(place) >= wanted
 
     def _finds_curve(self, sighting: Sighting, place: np.ndarray, direction: np.ndarray) -> bool:
         """Continue an attractor in about this direction, and then its bifurcations. True if that adds a curve."""
