@@ -108,3 +108,12 @@ def test_extinction_by_a_ratio():
     found = ct.regions(populations(RATIO, s=1, r=0.5), {"s": (0.5, 2.2), "r": (0.2, 1.1)})
     places = {(1.0, 0.7): "coexistence", (1.7, 0.85): "coexistence or extinction", (2.0, 0.3): "extinction"}
     assert {place: found.at(s=place[0], r=place[1]).label for place in places} == places
+
+
+def test_cycles_on_a_face_reached_from_inside():
+    equations = {"x": "x*(1 - x) - sqrt(x)*y", "y": "y*(0.8*sqrt(x) - m - z)", "z": "z*(0.6*y - 0.15)"}
+    model = populations(equations, m=0.4).with_initial(x=0.6, y=0.25, z=0.2)
+    result = ct.diagram(model, {"m": (0.08, 1)}, search=False)
+    (hopf,) = result.points("H")
+    assert hopf.parameters["m"] == pytest.approx(0.8 / 3**0.5, abs=1e-10) and hopf.state["z"] == 0
+    assert result.complete and len(result.points("HET")) == 1

@@ -110,8 +110,7 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
 
     def blend(self, samples: Sequence[Equilibrium], weights: np.ndarray) -> Equilibrium | None:
         y, tangent = weights @ [sample.y for sample in samples], weights @ [sample.tangent for sample in samples]
-        y[:-1][self.system.invariant & (np.abs(y[:-1]) < 1e-10 * self.system.scale)] = 0.0
-        blended = self._solve(y, tangent, 0.0, math.nan, 0)
+        blended = self._solve(self._snapped(y), tangent, 0.0, math.nan, 0)
         if blended is not None:
             blended.tangent, blended.rates = tangent, [tangent.item(-1)]
         return blended
@@ -154,9 +153,26 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
             problem = EquilibriumProblem(self.system, self.fixed, self.axis, pinned)
             tangent = np.where(np.append(pinned, False), 0.0, direction) * scale
             seed = problem._first_step_off(point, tangent)
+            if seed is not None:
+                problem, seed = problem._pinned_to_planes(seed)
             if seed is not None and all(distance(problem, seed, other) > 1e-6 for _, other in seeds):
                 seeds.append((problem, seed))
         return seeds
+
+    def _snapped(self, y: np.ndarray) -> np.ndarray:
+        """y with the states that are within rounding of their invariant planes put on them."""
+        on_plane = self.system.invariant & (np.abs(y[:-1]) < 1e-10 * self.system.scale)
+        return np.where(np.append(on_plane, False), 0.0, y)
+
+    def _pinned_to_planes(self, seed: Equilibrium) -> tuple["EquilibriumProblem", Equilibrium | None]:
+        """A step from an inner branch leaves the plane that it meets, and Newton's method brings it back inexactly."""
+        y = self._snapped(seed.y)
+        problem = self.through(self.system, self.fixed, self.axis, y[:-1])
+        if (problem.pinned == self.pinned).all():
+            return self, seed
+        return problem, problem._solve(
+            y, np.where(np.append(problem.pinned, False), 0.0, seed.tangent), 0.0, math.nan, 0
+        )
 
     def _first_step_off(self, point: Equilibrium, tangent: np.ndarray) -> Equilibrium | None:
         """A step across the known branch. It is shortened where the two branches meet at a shallow angle."""
