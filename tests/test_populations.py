@@ -117,3 +117,35 @@ def test_cycles_on_a_face_reached_from_inside():
     (hopf,) = result.points("H")
     assert hopf.parameters["m"] == pytest.approx(0.8 / 3**0.5, abs=1e-10) and hopf.state["z"] == 0
     assert result.complete and len(result.points("HET")) == 1
+
+
+def test_a_canard_beside_a_plane_is_no_loop():
+    """Bazykin's model. The saddle (100, 0) is reached along y = 0 alone, so it can have no homoclinic orbit."""
+    equations = {"x": "x - x*y/(1 + a*x) - 0.01*x^2", "y": "-y + x*y/(1 + a*x) - 0.00052*y^2"}
+    result = ct.diagram(populations(equations, a=0.3), {"a": (0.05, 1)})
+    assert sorted(point.kind for point in result.points()) == ["BP", "H"] and result.complete
+
+
+def test_pulses_stop_at_the_threshold():
+    """A laser with a saturable absorber: here the saddle on the plane loses an eigenvalue as the period grows."""
+    equations = {"E": "10*E*(N - 1 - 1/(1 + 4*E))", "N": "0.1*(P - N - N*E)"}
+    (end,) = ct.diagram(populations(equations, P=1), {"P": (0.5, 8)}).points("HOM")
+    assert abs(end.parameters["P"] - 2) <= end.error < 1e-6
+
+
+@pytest.mark.slow
+def test_an_attracting_heteroclinic_cycle_is_found():
+    """May and Leonard: three competitors take over from each other, ever more slowly, where a < 1 < b and a + b > 2."""
+    equations = {"x": "x*(1 - x - a*y - b*z)", "y": "y*(1 - y - a*z - b*x)", "z": "z*(1 - z - a*x - b*y)"}
+    model = populations(equations, a=0.8, b=1.1).with_initial(x=0.3, y=0.4, z=0.2)
+    found = ct.regions(model, {"a": (0.2, 0.9), "b": (1.05, 2)})
+    assert found.at(a=0.4, b=1.2).label == "coexistence"
+    assert found.at(a=0.8, b=1.8).attractors == [("other", ("x", "y", "z"))]
+
+
+@pytest.mark.slow
+def test_an_invadable_cycle_on_a_face_is_no_attractor():
+    equations = {"x": "x*(1 - x) - a*sqrt(x)*y", "y": "y*(0.8*a*sqrt(x) - m - z)", "z": "z*(0.6*y - 0.15)"}
+    model = populations(equations, a=1, m=0.4).with_initial(x=0.6, y=0.25, z=0.2)
+    found = ct.regions(model, {"a": (0.2, 2.5), "m": (0.08, 1)})
+    assert not found.warnings and all(kind != "other" for region in found.regions for kind, _ in region.attractors)

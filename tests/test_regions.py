@@ -153,3 +153,13 @@ def test_fold_at_a_kink_is_an_approximate_edge():
         "2 steady states",
         "steady state",
     ]
+
+
+@pytest.mark.slow
+def test_homoclinic_curve_of_a_lopsided_saddle():
+    """The saddle's two rates differ fortyfold, and the curve runs on to where that saddle meets a fold."""
+    equations = {"x": "x*(1 - x) - x*y/(a + x^2)", "y": "y*(d - 0.5*y/x)"}
+    model = ct.Model(equations, {"a": 0.1, "d": 0.3}, domain={"x": (0, np.inf), "y": (0, np.inf)})
+    found = ct.regions(model, {"a": (0.02, 0.25), "d": (0.06, 0.75)})
+    (loop,) = [curve for curve in found.curves if curve.kind == "HOM"]
+    assert sorted(end.reason for end in loop.ends) == ["joined", "range"] and found.complete

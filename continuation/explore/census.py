@@ -70,11 +70,12 @@ class Census:
             # Beside a non-smooth point, a rare population may die out although it grows on its own.
             starts += list(np.where(np.eye(system.n), 1e-12, 2.0)[system.invariant] * system.scale)
         for x in starts:
-            self.try_from(np.where(system.perishable & (x == 0), 1e-3 * system.scale, x))
+            self.try_from(x)
         return self
 
     def try_from(self, x: np.ndarray, patience: int | None = None) -> Sighting | None:
-        """Follow one trajectory, unless that has been done, and record where it goes."""
+        """Follow one trajectory, unless that has been done, and record where it goes. It starts off every plane."""
+        x = np.where(self.system.perishable & (x == 0), 1e-3 * self.system.scale, x)
         if x.tobytes() in self._tried:
             return None
         self._tried.add(x.tobytes())

@@ -23,6 +23,7 @@ from .starting import first_equilibrium
 Place = tuple[float, float]  # in the unit square
 
 _REPAIRS = 8
+_CHORD_ERROR = 1e-3  # of the window: a probe this near a drawn curve may lie across the true one
 _REPAIR_EFFORT = 1_000_000  # some seconds; the edges of chaos have no end of detail
 _EASIEST_FIRST = ("unbounded", "equilibrium", "extinction", "cycle", "other")
 
@@ -145,7 +146,7 @@ class Mapper:
             if pair is None or attempt == _REPAIRS or self.system.effort > budget:
                 break
             self._repair(*pair)
-        keys = [self._verdict(face_places) for face_places in places]
+        keys = list(map(self._verdict, cut, places))
         merged = faces.merge(cut, keys)
         # An early attempt may have traced the rim of one basin, and not where its attractor ends.
         self.edges = [edge for edge in self.edges if any(self._borders(edge, polygon) for _, polygon in merged)]
@@ -155,10 +156,10 @@ class Mapper:
         line = shapely.LineString(self.window.unit(edge.vertices))
         return bool(polygon.boundary.buffer(1e-9).intersection(line).length > 1e-3)
 
-    def _verdict(self, places: list[Place]) -> tuple[Attractor, ...] | None:
+    def _verdict(self, face: Any, places: list[Place]) -> tuple[Attractor, ...] | None:
         votes = Counter(self._probe(place).outline for place in places).most_common()
-        if len(votes) > 1:
-            place = next(place for place in places if self._probe(place).outline != votes[0][0])
+        odd = [place for place in places if self._probe(place).outline != votes[0][0]]
+        for place in [place for place in odd if face.boundary.distance(shapely.Point(place)) > _CHORD_ERROR][:1]:
             where = ", ".join(f"{a.name} = {v:.4g}" for a, v in zip(self.boundaries.axes, self.window.values(place)))
             found, usual = (label(self.system, attractors) for attractors in (self._probe(place).outline, votes[0][0]))
             self.warnings.append(f"a probe at {where} found '{found}' inside '{usual}'; a boundary is missing there")

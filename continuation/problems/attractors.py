@@ -17,6 +17,7 @@ _CHUNKS = (80, 160, 300, 500, 800, 1200, 1200, 1200)
 _AT_REST = 1e-3  # scaled distance from a stable equilibrium at which it is reached
 _RETURNS = 0.02  # of the loop's extent
 _RARE = 1e-7
+_ABYSS = -1e8  # a logarithm lower than on any cycle that can be computed
 
 
 class Fate(NamedTuple):
@@ -33,6 +34,13 @@ def _only_dwindles(flow: Flow, piece: Piecewise, root: np.ndarray) -> bool:
     return bool(
         absent.any() and (piece.nodes[-1] < np.minimum(-500.0, piece.nodes[len(piece.nodes) // 2]))[absent].all()
     )
+
+
+def _follows_heteroclinic_cycle(flow: Flow, piece: Piecewise) -> bool:
+    """Whether a population comes back from a depth that only ever longer stays at saddles can produce."""
+    nodes = piece.nodes[:, flow.signs != 0]
+    is_common = nodes > np.log(_AT_REST * flow.system.scale[flow.signs != 0])
+    return bool((is_common & (np.minimum.accumulate(nodes) < _ABYSS)).any())
 
 
 def _resting_place(flow: Flow, parameters: np.ndarray, piece: Piecewise, within: float) -> np.ndarray | None:
@@ -129,6 +137,8 @@ def fate(
         last = flow.happenings[-1].kind if flow.happenings else ""
         if last in ("blow-up", "unbounded"):
             return Fate("unbounded", flow.x)
+        if _follows_heteroclinic_cycle(flow, piece):
+            return Fate("other", np.abs(piece.values).max(axis=0))
         if last in ("domain", "undefined") or not len(piece.durations):
             return Fate("unknown", flow.x)
         if len(piece.durations) < steps and not flow.ended:

@@ -23,6 +23,7 @@ from .system import linearisation
 
 _LENGTHENINGS = 12
 _BOUNDARY_UPDATES = 5
+_TAIL_DECAY, _TAIL_INTERVALS = 3.0, (4, 60)  # the most e-folds added to an end at once, and on how many intervals
 _NEARLY_NEUTRAL = 3e-3  # of a saddle's largest eigenvalue: it is about to meet a fold
 
 
@@ -154,9 +155,41 @@ class ProjectedCurve(ConnectionCurve):
             y, intervals = solved.y, solved.intervals
         return None
 
-    def truncation(self, solved: Solved) -> float:
+    def _excesses(self, solved: Solved) -> np.ndarray:
+        """The error that each end causes, relative to the tolerance."""
         states = from_chart(self.nodes(solved.y, solved.intervals), self.signs)
-        return float(np.abs((states[[0, -1]] - self.saddles) / amplitudes(self, states)).max() ** 2 / (0.1 * self.tol))
+        distances = np.abs((states[[0, -1]] - self.saddles) / amplitudes(self, states)).max(axis=1)
+        return distances**2 / (0.1 * self.tol)
+
+    def truncation(self, solved: Solved) -> float:
+        return float(self._excesses(solved).max())
+
+    def _tail(self, side: int, end: np.ndarray, excess: float) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes and durations of the linear flow from the first saddle to the start, or from the end to the second."""
+        if excess <= 1.0:
+            return np.zeros((0, len(end))), np.zeros(0)
+        saddle, sense = self.saddles[side], 2 * side - 1
+        values, vectors = np.linalg.eig(linearisation(self._plain_field, saddle[None])[1][0])
+        decaying = sense * values.real < 0
+        leading = values[decaying][np.abs(values[decaying].real).argmin()]
+        length = min(_TAIL_DECAY, 0.5 * math.log(excess) + 1) / abs(leading.real)
+        count = int(np.clip(length * abs(leading), *_TAIL_INTERVALS))
+        shares = np.append(np.arange(count)[:, None] + self.scheme.abscissae, count) / count
+        times = length * (shares[1:] if side else shares[:-1] - 1)
+        modes = np.exp(np.outer(times, values[decaying])) * np.linalg.solve(vectors, end - saddle)[decaying]
+        states = saddle + (modes @ vectors[:, decaying].T).real
+        return np.where(self.signs != 0, np.log(np.abs(states) + 1e-300), states), np.full(count, length / count)
+
+    def _resized(self, solved: Solved, growth: float, heading: np.ndarray) -> Solved | None:
+        """Time is added at the end that needs it: a saddle's two rates can differ a hundredfold."""
+        if growth < 0:
+            return super()._resized(solved, growth, heading)
+        y, intervals = solved.y, solved.intervals
+        (head, before), (tail, after) = map(self._tail, (0, 1), self._ends_of(y, intervals), self._excesses(solved))
+        nodes = np.vstack([head, self.nodes(y, intervals), tail])
+        durations = np.concatenate([before, self.durations(y, intervals), after])
+        longer = self.solve(np.concatenate([nodes.ravel(), durations, y[-2:]]), len(durations), heading)
+        return longer or super()._resized(solved, growth, heading)
 
     def ending(self, track: Track[Orbit]) -> End | None:
         if self.slowness < min(_NEARLY_NEUTRAL, self.first_slowness / 5):

@@ -11,6 +11,7 @@ from ..tracking.problem import Event, Track
 from .domain import edge_of_equations
 from .lingering import gap, nearby_fold, visited_saddles
 from .orbits import Orbit, OrbitProblem
+from .roots import newton, spectrum_at
 
 _VANISHED = 1.5e-3  # scaled size at which a shrinking cycle has reached its Hopf point
 _RARE = 1e-5  # of its scale
@@ -63,10 +64,13 @@ def _earlier(
 
 
 def _way_left(track: Track[Orbit], earlier: Orbit, swing: float) -> float:
-    """A bound on how far the parameter has still to go: less than its last swing, if the swings shrink fast."""
+    """A bound on how far the parameter has still to go: less than its last swing, if the swings shrink fast.
+
+    Otherwise it allows, with a margin, for convergence as slow as 1/T.
+    """
     found = _earlier(track, _LONGER, math.inf, earlier)
     if found is None or not swing < 0.1 * found[1]:
-        return 2 * swing
+        return swing * max(2.0, 1.5 / (track.samples[-1].period / earlier.period - 1))
     spans = (track.samples[-1].period - earlier.period) / (earlier.period - found[0].period)
     return swing * min(2.0, max(20 * (swing / found[1]) ** min(spans, 1.0), 0.02))
 
@@ -89,6 +93,20 @@ def _limit_in_inverse_period(problem: OrbitProblem, track: Track[Orbit]) -> tupl
     return p - slope * a + correction, 2 * abs(correction)
 
 
+def _respects_planes(problem: OrbitProblem, earlier: Orbit, last: Orbit, saddles: np.ndarray) -> bool:
+    """A loop that enters an invariant plane at a hyperbolic saddle must leave it at another."""
+    system = problem.system
+    on_plane = (np.abs(saddles) < 1e-10 * system.scale) & (problem.signs != 0)
+    for x in saddles[(on_plane & (on_plane.sum(axis=0) == 1)).any(axis=1)]:
+        slowest = []
+        for parameters in map(problem.parameters_of, (earlier, last)):
+            spectra = (spectrum_at(system, parameters, root) for root in newton(system, parameters, x[None]))
+            slowest += [np.abs(spectrum.values.real).min() for spectrum in spectra if spectrum is not None]
+        if len(slowest) == 2 and slowest[1] > 0.95 * slowest[0]:  # smooth, and no eigenvalue is on its way to zero
+            return False
+    return True
+
+
 def _connection(problem: OrbitProblem, track: Track[Orbit], earlier: Orbit, limit: float, error: float) -> End | None:
     """An end at a loop through saddles, once the orbit is seen to close in on every one that it lingers at."""
     last = track.samples[-1]
@@ -98,6 +116,8 @@ def _connection(problem: OrbitProblem, track: Track[Orbit], earlier: Orbit, limi
     closing = [visit for visit in visits if visit.gap < max(1e-5, 0.9 * gap(problem, earlier, visit.x))]
     if not closing or closing[-1].gap > _VISITED:
         return None
+    if not _respects_planes(problem, earlier, last, np.array([visit.x for visit in closing])):
+        return None  # a canard that passes close to a plane
     finer = problem.refine(last)
     error += (error if finer is None else 2 * parameter_gap(last, finer)) + solve_error(problem, finer or last)
     limit += 0.0 if finer is None else finer.parameters[0] - last.parameters[0]
