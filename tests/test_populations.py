@@ -87,6 +87,19 @@ def test_stages_invade_a_cycle():
     assert result.complete and len(values(result, "LPC")) == 2
 
 
+def test_stages_that_fade_at_different_speeds_are_absent_together():
+    equations = {
+        "x": "x*(1 - x/3) - x*y/(1 + x)",
+        "y": "y*(x/(1 + x) - 0.3) - y*A/(1 + y)",
+        "J": "y*A/(1 + y) - 1.05*J",
+        "A": "J - d*A",
+    }
+    model = populations(equations, d=0.528).with_initial(J=0.1, A=0.1)
+    result = ct.diagram(model, {"d": (0.0528, 2.11)}, max_doublings=1)
+    assert result.points("BPC")[0].max["A"] == 0
+    assert all(end.reason != "domain" for branch in result.branches if branch.kind == "cycle" for end in branch.ends)
+
+
 def test_an_empty_stage_fills_and_outlives_the_trough():
     run = ct.simulate(populations(STAGES, K=40), 500, {"x": 1, "J": 0, "A": 1})
     expected = stages_in_logarithms([1, 1e-9, 1], 500, 40).y[:, -1]
@@ -144,8 +157,30 @@ def test_an_attracting_heteroclinic_cycle_is_found():
 
 
 @pytest.mark.slow
-def test_an_invadable_cycle_on_a_face_is_no_attractor():
+def test_invasion_of_a_cycle_bounds_a_region():
     equations = {"x": "x*(1 - x) - a*sqrt(x)*y", "y": "y*(0.8*a*sqrt(x) - m - z)", "z": "z*(0.6*y - 0.15)"}
     model = populations(equations, a=1, m=0.4).with_initial(x=0.6, y=0.25, z=0.2)
     found = ct.regions(model, {"a": (0.2, 2.5), "m": (0.08, 1)})
     assert not found.warnings and all(kind != "other" for region in found.regions for kind, _ in region.attractors)
+    assert not found.edges and not found.points("GH")
+    (curve,) = [curve for curve in found.curves if curve.kind == "BPC"]
+    a, m = min(curve.vertices, key=lambda vertex: abs(vertex[0] - 1))  # where simulation settles quickly
+
+    def rates(_, state):
+        root, y, _gain = state
+        return [(root * (1 - root**2) - a * y) / 2, y * (0.8 * a * root - m), 0.6 * y - 0.15]
+
+    def section(_, state):
+        return 0.8 * a * state[0] - m
+
+    section.direction, root = 1, m / (0.8 * a)
+    start = [root, 1.05 * root * (1 - root**2) / a, 0]
+    gains = solve_ivp(rates, (0, 5000), start, "DOP853", rtol=1e-11, atol=1e-12, events=section).y_events[0][:, 2]
+    assert gains[-1] - gains[-2] == pytest.approx(0, abs=1e-6)
+
+
+def test_search_survives_a_trajectory_at_rest():
+    equations = {"x": "x*(1 - x - y - 5.2*z)", "y": "y*(1 - 1.57*x - y - z)", "z": "z*(d*(5.2*x + y) - 1)"}
+    model = populations(equations, d=1.93).with_initial(x=0.1, y=0.3, z=0.15)
+    result = ct.diagram(model, {"d": (0.193, 7.72)}, max_steps=60)
+    assert result.points("H") and not any("failed" in warning for warning in result.warnings)

@@ -12,6 +12,7 @@ import shapely
 from ..problems.connections import connection_from
 from ..problems.curves import CurvePoint, EquilibriumCurve
 from ..problems.cycle_curves import CycleCurve
+from ..problems.invasions import InvasionCurve, invader
 from ..problems.local_curves import BranchPointCurve, FoldCurve, HopfCurve
 from ..problems.system import System
 from ..progress import report
@@ -96,14 +97,21 @@ class Boundaries:
             if isinstance(problem, BranchPointCurve):
                 problem.across = np.eye(2)[self.axes.index(line.axis)]
             self._add_local(problem, problem.start(sample.x, values, sample.omega if special.kind == "H" else 0.0))
-        elif special.kind in ("LPC", "PD", "NS", "HOM", "HET") and not self._is_drawn(special.kind, values):
-            seed: Any = connection_from(source, special.event, self.axes) if special.kind in ("HOM", "HET") else None
-            if special.kind in ("LPC", "PD", "NS"):
-                curve = CycleCurve(source, self.axes, special.kind)
-                point = curve.start(source, sample)
-                seed = point and (curve, point)
+        elif self._is_drawn(special.kind, values):
+            return
+        elif special.kind in ("HOM", "HET"):
+            seed = connection_from(source, special.event, self.axes)
             if seed is not None:
                 self._trace(*seed)
+        elif special.kind in ("LPC", "PD", "NS"):
+            self._add_cycles(CycleCurve(source, self.axes, special.kind), special)
+        elif special.kind == "BPC" and (state := invader(source, sample)) is not None:
+            self._add_cycles(InvasionCurve(source, self.axes, state, sample.period), special)
+
+    def _add_cycles(self, curve: CycleCurve, special: Special) -> None:
+        point = curve.start(special.problem, special.event.sample)
+        if point is not None:
+            self._trace(curve, point)
 
     def vertices(self, traced: Traced) -> np.ndarray:
         """A curve's parameter values, with the points at which its legs end."""

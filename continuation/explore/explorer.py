@@ -285,7 +285,11 @@ class Explorer:
         known: list[Seed] = []
         for x in starts if self.system.n > 1 else ():
             report(f"searching for other cycles at {self.axis.name} = {value:.6g}")
-            seed = fate(self.cycle_problem, self.template, value, x, _PATIENCE, known).seed
+            try:
+                seed = fate(self.cycle_problem, self.template, value, x, _PATIENCE, known).seed
+            except NUMERICAL_ERRORS as error:
+                self.ledger.warnings.append(f"a search for cycles failed at {self.axis.name} = {value:.6g}: {error}")
+                continue
             if seed is not None and all(seed is not other for other in known):
                 known.append(seed)
                 self.add_seed(*seed)

@@ -21,6 +21,7 @@ _CURVES: dict[str, tuple[str, str, Any]] = {
     "H1": ("Hopf, subcritical", style.BLUE, (0, (4, 2))),
     "H0": ("Hopf, degenerate", style.BLUE, (0, (1, 1.5))),
     "LPC": ("fold of cycles", style.PURPLE, "-"),
+    "BPC": ("invasion of a cycle", style.GREEN, (0, (4, 2))),
     "PD": ("period doubling", style.ORANGE, "-"),
     "NS": ("torus", style.SKY, (0, (5, 1.5, 1, 1.5))),
     "HOM": ("homoclinic", style.VERMILION, "-"),

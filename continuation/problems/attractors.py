@@ -74,6 +74,8 @@ def last_loop(piece: Piecewise, scale: np.ndarray) -> np.ndarray | None:
     points = points / np.maximum(extent, 1e-3 * scale * (extent / scale).max())
     tail = max(half, len(points) - 150)
     strides = np.linalg.norm(points[tail + 1 :] - points[tail - 1 : -2], axis=1)
+    if not strides.max() > 0:
+        return None
     end = tail + int(np.flatnonzero(strides > 0.7 * strides.max())[-1])
     normal = points[end + 1] - points[end - 1]
     heights, gaps = (points[:end] - points[end]) @ normal, np.abs(points[:end] - points[end]).max(axis=1)
@@ -129,8 +131,7 @@ def fate(
 
     A trajectory that settles on one of the `known` cycles is not solved for again.
     """
-    system, parameters = template.system, template.fixed.copy()
-    parameters[template.free] = value
+    system, parameters = template.system, template.with_free([value])
     flow, piece = Flow(system, parameters, x, _TOLERANCE, _FAR), None
     for steps in _CHUNKS[:patience]:
         piece = flow.advance(steps)

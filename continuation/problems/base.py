@@ -23,11 +23,14 @@ class ModelProblem(Problem[S]):
         self.bounds = Bounds(system)
         self.has_corners = system.model.structure.has_corners
 
-    def parameters_of(self, sample: Sample) -> np.ndarray:
-        """The whole parameter vector at a sample."""
+    def with_free(self, values: Sequence[float] | np.ndarray) -> np.ndarray:
+        """The whole parameter vector, with these values of the free ones."""
         parameters = self.fixed.copy()
-        parameters[self.free] = sample.parameters
+        parameters[self.free] = values
         return parameters
+
+    def parameters_of(self, sample: Sample) -> np.ndarray:
+        return self.with_free(sample.parameters)
 
     def parameter_scales(self, values: Sequence[float]) -> list[float]:
         return [axis.scale(value) for axis, value in zip(self.axes, values)]

@@ -161,6 +161,10 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
     ) -> CurvePoint | None:
         return self._solve(sample.y, sample.tangent, sample.frame, ds, hold)
 
+    def own_crossing(self, k: int, point: CurvePoint) -> str | None:
+        """The kind of point at which one of the curve's own tests is zero."""
+        return self.own_tests[k]
+
     def other_crossing(self, eigenvalue: complex) -> str | None:
         """The kind of point at which this further eigenvalue reaches the imaginary axis."""
         return None
@@ -176,7 +180,7 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
     def _crossing(self, k: int) -> Crossing[CurvePoint]:
         def classify(point: CurvePoint) -> str | None:
             other = k - len(self.own_tests)
-            return self.own_tests[k] if other < 0 else self.other_crossing(point.others[other])
+            return self.own_crossing(k, point) if other < 0 else self.other_crossing(point.others[other])
 
         return Crossing(lambda point: point.tests[k], classify)
 

@@ -116,13 +116,9 @@ class CycleCurve(OrbitCurve):
         multipliers = solved and self.multipliers(solved.y, solved.intervals)
         if multipliers is None:
             return math.nan
-        return (
-            _torus_test(multipliers)
-            if self.kind == "NS"
-            else multipliers.fold
-            if self.kind == "LPC"
-            else multipliers.flip
-        )
+        if self.kind == "NS":
+            return _torus_test(multipliers)
+        return multipliers.flip if self.kind == "PD" else multipliers.fold
 
     def _onto_curve(self, solved: Solved, slope: float, accuracy: float, hold: Hold | None) -> Solved | None:
         value, previous = self._test(solved), 0.2

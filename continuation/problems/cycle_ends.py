@@ -19,6 +19,7 @@ _UNBOUNDED = 1e5  # times the states' scales
 _LONGEST = 1e7  # times the branch's first period, unless max_period is given
 _LONGER = 1.25  # the parameter's convergence is judged over this growth of the period
 _SNIC_SWING = 1e-6  # of the range; stopping sooner would take a homoclinic orbit near a fold for a SNIC
+_ROUGH = 1e-4  # of the range: the largest error of an end that can be followed no further
 _ARRIVED, _VISITED = 3e-3, 0.03  # closest approach to the nearest saddle, and to the others, in amplitudes
 
 
@@ -168,18 +169,22 @@ def period_limit(problem: OrbitProblem, track: Track[Orbit], max_period: float |
 
 
 def ending(problem: OrbitProblem, track: Track[Orbit], max_period: float | None) -> End | None:
+    axis, too_long = problem.axes[0], period_limit(problem, track, max_period)
+    goal = problem.tol * axis.scale(track.samples[-1].parameters[0])
+    if too_long and max_period is None:
+        goal = max(goal, _ROUGH * axis.width)  # a name with a larger error says more than a limit
     return (
         shrinks_to_point(problem, track)
         or leaves_bounded_region(problem, track)
-        or _infinite_period(problem, track, problem.tol * problem.axes[0].scale(track.samples[-1].parameters[0]))
-        or period_limit(problem, track, max_period)
+        or _infinite_period(problem, track, goal)
+        or too_long
     )
 
 
 def stalled(problem: OrbitProblem, track: Track[Orbit]) -> End | None:
     """The same ends on weaker evidence, and so with a larger error, when the branch can be followed no further."""
     last = track.samples[-1]
-    end = _infinite_period(problem, track, 1e-4 * problem.axes[0].width) if len(problem.axes) == 1 else None
+    end = _infinite_period(problem, track, _ROUGH * problem.axes[0].width) if len(problem.axes) == 1 else None
     end = end or leaves_bounded_region(problem, track, _UNBOUNDED**0.5)
     if end is None and last.intervals > 0.7 * problem.most_intervals:
         return End(

@@ -9,10 +9,10 @@ import numpy as np
 from ..numerics.corrector import solve_for_gaps
 from ..results.orbit import Piecewise
 from .cycles import CycleProblem, distance_to_multiplier
+from .invasions import growth_when_rare, invader
 from .normal_forms import hopf_mode
 from .orbits import Orbit
 from .roots import jacobian_at
-from .system import linearisation
 
 MakeProblem = Callable[[np.ndarray], CycleProblem]  # from a chart's signs
 Acceptable = Callable[[Orbit], bool]
@@ -29,8 +29,7 @@ class Seed(NamedTuple):
 
 def _problem_for(make: MakeProblem, template: CycleProblem, value: float, typical: np.ndarray) -> CycleProblem:
     """A population never reaches zero on a cycle, so each that is present goes into its logarithm."""
-    system, parameters = template.system, template.fixed.copy()
-    parameters[template.free] = value
+    system, parameters = template.system, template.with_free([value])
     problem = make(system.chart(parameters, typical))
     absent = system.perishable & (typical == 0)
     problem.absent = np.flatnonzero(absent if system.stay_absent(parameters, typical) else absent & system.invariant)
@@ -50,8 +49,7 @@ def from_hopf(
     make: MakeProblem, template: CycleProblem, x: np.ndarray, value: float, omega: float, acceptable: Acceptable
 ) -> Seed | None:
     """A small cycle around a Hopf point, heading outwards."""
-    system, parameters = template.system, template.fixed.copy()
-    parameters[template.free] = value
+    system, parameters = template.system, template.with_free([value])
     x = np.where(system.perishable & ~system.invariant & (np.abs(x) < _ROUNDED_ZERO * system.scale), 0.0, x)
     problem, scale = _problem_for(make, template, value, x), np.maximum(np.abs(x), system.scale)
     logged, period = problem.signs != 0, 2 * math.pi / omega
@@ -124,27 +122,30 @@ def from_doubling(make: MakeProblem, parent: CycleProblem, point: Orbit, accepta
     return _step_aside(_same_chart(make, parent), point, twice(y), twice(tangent), np.vstack([gaps, -gaps]), acceptable)
 
 
+def _with_rare(
+    make: MakeProblem, parent: CycleProblem, point: Orbit, invaders: np.ndarray, logarithms: np.ndarray
+) -> Seed | None:
+    """The cycle on which the invaders are rare, given their scaled logarithms at the nodes up to a constant."""
+    system, intervals = parent.system, point.intervals
+    problem = make(np.where(invaders, np.where(system.high[system.kept] <= 0, -1, 1), parent.signs).astype(np.int8))
+    problem.absent = parent.absent[~invaders[parent.absent]]
+    y, guide = point.y.copy(), np.zeros(len(point.y))
+    problem.nodes(y, intervals)[:, invaders] = logarithms - logarithms.max() + np.log(1e-4 * system.scale[invaders])
+    problem.nodes(guide, intervals)[:, invaders] = 1.0
+    orbit = problem.settle(y, intervals, guide)
+    return None if orbit is None else Seed(problem, orbit)
+
+
 def _invasion(make: MakeProblem, parent: CycleProblem, point: Orbit) -> Seed | None:
     """Where an absent population starts to grow on a cycle, the cycle on which it is rare."""
-    system, states, durations = parent.system, parent.states(point), parent.durations(point.y, point.intervals)
-    jacobians = linearisation(system.field(parent.parameters_of(point)), states)[1]
-    for state in parent.absent[system.invariant[parent.absent]]:
-        rates = jacobians[:-1, state, state].reshape(point.intervals, -1) * durations[:, None]
-        gains = np.concatenate([[0.0], np.cumsum(rates @ parent.scheme.quadrature)])
-        if abs(gains[-1]) < 1e-4:
-            within = np.linalg.solve(parent.scheme.derivative[1:-1, 1:], rates[:, 1:].T).T
-            logarithm = np.append(gains[:-1, None] + np.pad(within, ((0, 0), (1, 0))), gains[-1])
-            sign = -1 if system.high[system.kept[state]] <= 0 else 1
-            problem = make(np.where(np.arange(system.n) == state, sign, parent.signs).astype(np.int8))
-            problem.absent = parent.absent[parent.absent != state]
-            y, guide = point.y.copy(), np.zeros(len(point.y))
-            problem.nodes(y, point.intervals)[:, state] = (
-                logarithm - logarithm.max() + math.log(1e-4 * system.scale[state])
-            )
-            problem.nodes(guide, point.intervals)[:, state] = 1.0
-            orbit = problem.settle(y, point.intervals, guide)
-            return None if orbit is None else Seed(problem, orbit)
-    return None
+    state = invader(parent, point)
+    if state is None:
+        return None
+    rates = growth_when_rare(parent, point.y, point.intervals, state)
+    gains = np.concatenate([[0.0], np.cumsum(rates @ parent.scheme.quadrature)])
+    within = np.linalg.solve(parent.scheme.derivative[1:-1, 1:], rates[:, 1:].T).T
+    logarithm = np.append(gains[:-1, None] + np.pad(within, ((0, 0), (1, 0))), gains[-1])
+    return _with_rare(make, parent, point, np.arange(parent.system.n) == state, logarithm[:, None])
 
 
 def _joint_invasion(make: MakeProblem, parent: CycleProblem, point: Orbit, gaps: np.ndarray) -> Seed | None:
@@ -155,13 +156,7 @@ def _joint_invasion(make: MakeProblem, parent: CycleProblem, point: Orbit, gaps:
     invaders = np.isin(np.arange(system.n), parent.absent) & (np.abs(shape).max(axis=0) > 1e-7 * np.abs(shape).max())
     if not invaders.any():
         return None
-    problem = make(np.where(invaders, 1, parent.signs).astype(np.int8))
-    problem.absent = parent.absent[~invaders[parent.absent]]
-    y, guide, sizes = point.y.copy(), np.zeros(len(point.y)), np.abs(shape[:, invaders])
-    problem.nodes(y, intervals)[:, invaders] = np.log(1e-4 * sizes / sizes.max() * system.scale[invaders])
-    problem.nodes(guide, intervals)[:, invaders] = 1.0
-    orbit = problem.settle(y, intervals, guide)
-    return None if orbit is None else Seed(problem, orbit)
+    return _with_rare(make, parent, point, invaders, np.log(np.abs(shape[:, invaders])))
 
 
 def from_branch_point(make: MakeProblem, parent: CycleProblem, point: Orbit, acceptable: Acceptable) -> list[Seed]:
@@ -176,6 +171,18 @@ def from_branch_point(make: MakeProblem, parent: CycleProblem, point: Orbit, acc
         for sign in (1, -1)
     )
     return [seed for seed in sides if seed is not None]
+
+
+def _whole_groups(
+    template: CycleProblem, value: float, typical: np.ndarray, absent: np.ndarray, reach: np.ndarray
+) -> np.ndarray:
+    """States that feed each other are absent together or not at all, though one may pass a threshold first."""
+    system = template.system
+    rare = system.perishable & ~system.invariant & (reach < 1e-2 * system.scale)
+    for group in (absent, absent | rare):
+        if system.stay_absent(template.with_free([value]), np.where(group, 0.0, typical)):
+            return group
+    return absent & system.invariant
 
 
 def from_loop(
@@ -195,8 +202,9 @@ def from_loop(
     times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * template.scheme.abscissae, edges[-1])
     stored = Piecewise(loop.states, loop.durations, loop.nodes, loop.abscissae, np.zeros_like(loop.signs)).at(times).T
     states = loop.at(times).T
-    typical = np.where(absent, 0.0, np.where(loop.signs != 0, loop.signs, states.mean(axis=0)))
-    problem = _problem_for(make, template, value, typical)
+    typical = np.where(loop.signs != 0, loop.signs, states.mean(axis=0))
+    absent = _whole_groups(template, value, typical, absent, np.abs(states).max(axis=0))
+    problem = _problem_for(make, template, value, np.where(absent, 0.0, typical))
     with np.errstate(divide="ignore"):
         nodes = np.where(problem.signs != 0, np.where(loop.signs != 0, stored, np.log(np.abs(states))), states)
     nodes[:, absent] = 0.0

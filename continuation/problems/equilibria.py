@@ -82,8 +82,7 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
 
     def _null_directions(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Singular values, ascending, and unit vectors of the scaled [J f_p] at y; the first is always null."""
-        parameters, scale, moving = self.fixed.copy(), self.scale_at(y), np.append(~self.pinned, True)
-        parameters[self.free] = y[-1]
+        parameters, scale, moving = self.with_free(y[-1:]), self.scale_at(y), np.append(~self.pinned, True)
         _, jacobian, sensitivity = linearisation(self.system.field(parameters, self.axes), y[None, :-1])
         matrix = (np.column_stack([jacobian[0], sensitivity[0, 0]]) * scale / scale[:-1, None])[~self.pinned][:, moving]
         if not np.isfinite(matrix).all():

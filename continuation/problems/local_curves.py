@@ -100,6 +100,11 @@ class HopfCurve(EquilibriumCurve):
         point.l1 = l1 or 0.0
         return [product / rate**2, math.nan if l1 is None else math.asinh(1e3 * l1 * weight)], critical
 
+    def own_crossing(self, k: int, point: CurvePoint) -> str | None:
+        """At a ZH point on an invariant plane l1 has no pole, and it is the weight that changes sign."""
+        at_zero_hopf = k == 1 and (np.abs(point.others) < 1e-6 * point.omega).any()
+        return None if at_zero_hopf else self.own_tests[k]
+
     def other_crossing(self, eigenvalue: complex) -> str | None:
         return "HH" if eigenvalue.imag > 0 else "ZH"
 

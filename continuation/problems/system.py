@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.codegen import compile_field
 from ..model.derivatives import along, jacobian
-from ..model.graph import Node, entry, substitute
+from ..model.graph import ZERO, Node, entry, substitute
 from ..model.interpreter import Formulas
 from ..model.logarithmic import in_logarithms
 from ..model.model import Model
@@ -60,17 +60,22 @@ class Equations:
         offsets = [i - j for i, row in enumerate(jacobian(self.nodes)) for j in row] + [0]
         self.bandwidths = max(offsets), -min(offsets)
         self.rhs = Formulas(self.nodes)
-        self._addresses: dict[tuple[int, ...], int] = {}
+        self._addresses: dict[tuple[tuple[int, ...], ...], int] = {}
 
-    def address(self, logged: tuple[int, ...]) -> int:
-        """The compiled function, in the logarithms of these states.
+    def address(self, logged: tuple[int, ...], removed: tuple[int, ...]) -> int:
+        """The compiled function, in the logarithms of some states, and with others left only to decay on their own.
 
-        Their signs follow the parameters and the spare, so that one function serves every orthant.
+        A number per state follows the parameters and the spare: its sign, so that one function serves every
+        orthant, or its rate of decay.
         """
-        if logged not in self._addresses:
-            signs = {i: entry("p", self.parameter_count + 1 + i) for i in logged}
-            self._addresses[logged] = compile_field(in_logarithms(self.nodes, signs), self.parameter_count)
-        return self._addresses[logged]
+        if (logged, removed) not in self._addresses:
+            numbers = [entry("p", self.parameter_count + 1 + i) for i in range(len(self.nodes))]
+            nodes = substitute(self.nodes, {entry("x", i): ZERO for i in removed})
+            for i in removed:
+                nodes[i] = -numbers[i] * entry("x", i)
+            nodes = in_logarithms(nodes, {i: numbers[i] for i in logged})
+            self._addresses[logged, removed] = compile_field(nodes, self.parameter_count)
+        return self._addresses[logged, removed]
 
     @functools.cached_property
     def higher_derivatives(self) -> tuple[Formulas, Formulas]:
@@ -157,14 +162,24 @@ class System:
         in_orthant = (x >= 0).all() and self.stay_absent(parameters, x)
         return (np.sign(x) * (self.perishable if in_orthant else self.invariant)).astype(np.int8)
 
-    def field(self, parameters: np.ndarray, axes: Sequence[Axis] = (), signs: np.ndarray | None = None) -> Field:
-        """What kernels need to call the model. It owns a copy of the parameters."""
+    def field(
+        self,
+        parameters: np.ndarray,
+        axes: Sequence[Axis] = (),
+        signs: np.ndarray | None = None,
+        decays: dict[int, float] | None = None,
+    ) -> Field:
+        """What kernels need to call the model. It owns a copy of the parameters.
+
+        The states in `decays` are taken out of the model, and decay at those rates.
+        """
         free = np.array([self.index(axis.name) for axis in axes], dtype=np.intp)
         directions = np.zeros((len(axes) + 1, len(parameters)))
         directions[np.arange(len(axes)), free] = 1.0
-        signs = np.zeros(0) if signs is None else signs
-        address = self.equations.address(tuple(np.flatnonzero(signs).tolist()))
-        return Field(address, np.concatenate([parameters, signs]), free, directions, *self.equations.bandwidths)
+        numbers, decays = [] if signs is None else signs.tolist(), decays or {}
+        address = self.equations.address(tuple(i for i, sign in enumerate(numbers) if sign), tuple(decays))
+        numbers = [decays.get(i, sign) for i, sign in enumerate(numbers)]
+        return Field(address, np.concatenate([parameters, numbers]), free, directions, *self.equations.bandwidths)
 
     def expand(self, x: np.ndarray) -> np.ndarray:
         """The user's states from the kept ones, along the last axis."""

@@ -10,7 +10,7 @@ from .locate import LostError, distance, find_root, land, locate
 from .overlap import passes_through
 from .problem import Event, Hold, Problem, S, Track
 
-NUMERICAL_ERRORS = (ArithmeticError, ValueError, MemoryError)  # these cost one branch, and not the others
+NUMERICAL_ERRORS = (ArithmeticError, ValueError, IndexError, MemoryError)  # these cost one branch, and not the others
 _SMALLEST_STEP = 1e-10
 _RESOLUTION = 2e-5  # steps are not cut below this merely to look closer
 _CORNER_STEP = 1e-7  # a bend that survives down to this step is a corner
