@@ -146,6 +146,17 @@ def test_pulses_stop_at_the_threshold():
     assert abs(end.parameters["P"] - 2) <= end.error < 1e-6
 
 
+def test_loop_to_a_saddle_all_but_on_a_plane():
+    """Harvesting ends the cycle within 1e-8 of the branch point, where the saddle has x near 1e-8."""
+    equations = {
+        "x": "x*(1 - x) - 0.588*x*y/(x + 0.0707) - h*x/(0.257 + x)",
+        "y": "0.067*y*(1 - y/(x + 0.0838))",
+    }
+    (end,) = ct.diagram(populations(equations, h=0.03), {"h": (0.003, 0.12)}).points("HOM")
+    assert end.parameters["h"] == pytest.approx(0.257 * (1 - 0.588 * 0.0838 / 0.0707), abs=1e-7)
+    assert end.saddles[0] == pytest.approx({"x": 0, "y": 0.0838}, abs=1e-7)
+
+
 @pytest.mark.slow
 def test_an_attracting_heteroclinic_cycle_is_found():
     """May and Leonard: three competitors take over from each other, ever more slowly, where a < 1 < b and a + b > 2."""

@@ -9,7 +9,7 @@ from ..results.base import End
 from ..tracking.locate import parameter_gap, solve_error
 from ..tracking.problem import Event, Track
 from .domain import edge_of_equations
-from .lingering import gap, nearby_fold, visited_saddles
+from .lingering import gap, hides_saddle, nearby_fold, visited_saddles
 from .orbits import Orbit, OrbitProblem
 from .roots import newton, spectrum_at
 
@@ -99,11 +99,13 @@ def _respects_planes(problem: OrbitProblem, earlier: Orbit, last: Orbit, saddles
     system = problem.system
     on_plane = (np.abs(saddles) < 1e-10 * system.scale) & (problem.signs != 0)
     for x in saddles[(on_plane & (on_plane.sum(axis=0) == 1)).any(axis=1)]:
-        slowest = []
-        for parameters in map(problem.parameters_of, (earlier, last)):
-            spectra = (spectrum_at(system, parameters, root) for root in newton(system, parameters, x[None]))
-            slowest += [np.abs(spectrum.values.real).min() for spectrum in spectra if spectrum is not None]
-        if len(slowest) == 2 and slowest[1] > 0.95 * slowest[0]:  # smooth, and no eigenvalue is on its way to zero
+        before, now = (
+            spectrum_at(system, parameters, next(iter(newton(system, parameters, x[None])), x))
+            for parameters in map(problem.parameters_of, (earlier, last))
+        )
+        if before is None or now is None or hides_saddle(system, x, now):
+            continue
+        if np.abs(now.values.real).min() > 0.95 * np.abs(before.values.real).min():  # none is on its way to zero
             return False
     return True
 

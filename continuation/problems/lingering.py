@@ -8,10 +8,12 @@ from ..tracking.locate import LostError, locate
 from ..tracking.problem import Axis, Event
 from .equilibria import Equilibrium, EquilibriumProblem
 from .orbits import Orbit, OrbitProblem
-from .roots import distinct, jacobian_at, newton, spectrum_at
+from .roots import Spectrum, distinct, jacobian_at, newton, spectrum_at
+from .system import System
 
 _SLOW = 0.5  # amplitudes per period
 _NEAR_PLANE = 0.05  # of its amplitude: a population this rare may be absent at the equilibrium nearby
+_NEUTRAL = 1e-5  # of the largest eigenvalue
 _MOST_PLACES = 12
 
 
@@ -43,6 +45,12 @@ def slow_states(problem: OrbitProblem, orbit: Orbit) -> np.ndarray:
     return states[chosen[: 4 * _MOST_PLACES]]
 
 
+def hides_saddle(system: System, x: np.ndarray, spectrum: Spectrum) -> bool:
+    """Whether x is so near a branch point on a plane that the saddle beside it cannot be told from it."""
+    sizes = np.abs(spectrum.values)
+    return bool((system.invariant & (x == 0)).any() and sizes.min() < _NEUTRAL * sizes.max())
+
+
 def visited_saddles(problem: OrbitProblem, orbit: Orbit) -> list[Visit]:
     """The saddles, smooth or not, near the slow stretches of an orbit; nearest first."""
     system, parameters, slow = problem.system, problem.parameters_of(orbit), slow_states(problem, orbit)
@@ -50,7 +58,11 @@ def visited_saddles(problem: OrbitProblem, orbit: Orbit) -> list[Visit]:
     visits = []
     for x in distinct(system, newton(system, parameters, np.vstack([np.where(rare, 0.0, slow), slow])))[:_MOST_PLACES]:
         spectrum = spectrum_at(system, parameters, x)
-        if spectrum is None or spectrum.values[0].real > 0 > spectrum.values[-1].real:
+        if (
+            spectrum is None
+            or spectrum.values[0].real > 0 > spectrum.values[-1].real
+            or hides_saddle(system, x, spectrum)
+        ):
             visits.append(Visit(x, gap(problem, orbit, x)))
     return sorted(visits, key=lambda visit: visit.gap)
 
