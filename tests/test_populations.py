@@ -116,11 +116,30 @@ def test_a_ratio_survives_underflow():
 
 
 @pytest.mark.slow
-def test_extinction_by_a_ratio():
-    """Along rays into the origin, x/y falls to zero where s > 1 + r/2."""
-    found = ct.regions(populations(RATIO, s=1, r=0.5), {"s": (0.5, 2.2), "r": (0.2, 1.1)})
-    places = {(1.0, 0.7): "coexistence", (1.7, 0.85): "coexistence or extinction", (2.0, 0.3): "extinction"}
-    assert {place: found.at(s=place[0], r=place[1]).label for place in places} == places
+@pytest.mark.parametrize("vary", [{"s": (0.5, 2.2), "r": (0.2, 1.1)}, {"s": (0.162, 2.43), "d": (0.112, 1.69)}])
+def test_extinction_by_a_ratio(vary):
+    """The origin attracts some orbits where s > 1 + d r. In the second map, two curves end just short of the frame."""
+    equations = RATIO | {"y": "d*y*(x/(x + y) - r)"}
+    model = populations(equations, s=0.81, d=0.562, r=0.403).with_initial(x=0.5, y=0.5)
+    found, (low, high) = ct.regions(model, vary), np.array(list(vary.values())).T
+    for place in np.random.default_rng(0).uniform(low, high, (400, 2)):
+        chosen = dict(zip(vary, place))
+        p = {**model.parameters, **chosen}
+        margin = p["s"] - 1 - p["d"] * p["r"]
+        assert abs(margin) < 0.01 or ("extinction" in found.at(**chosen).label) == (margin > 0)
+
+
+@pytest.mark.slow
+def test_extinction_begins_where_the_power_falls_below_one():
+    equations = {"x": "x*(1 - x/3) - x^q*y/(h + x^q)", "y": "y*(x^q/(h + x^q) - 0.43)"}
+    (edge,) = ct.regions(populations(equations, h=0.4, q=1.5), {"h": (0.1, 1.2), "q": (0.3, 4.6)}).edges
+    assert edge.vertices[:, 1] == pytest.approx(1, abs=0.004 * 4.3)
+
+
+def test_inner_equilibrium_among_those_on_planes():
+    model = populations({"x": "2.87*x*(1 - x/K) - (1 + 2.9*y)*x*y", "y": "(1 + 2.9*y)*x*y - y"}, K=1.1336)
+    (inner,) = [point for point in ct.equilibria(model) if point.state["y"] > 0]
+    assert inner.state["x"] * (1 + 2.9 * inner.state["y"]) == pytest.approx(1)
 
 
 def test_cycles_on_a_face_reached_from_inside():

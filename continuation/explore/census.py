@@ -31,6 +31,7 @@ class Census:
     def __init__(self, system: System, parameters: np.ndarray) -> None:
         self.system, self.parameters = system, parameters
         self.sightings: list[Sighting] = []
+        self.is_smooth = True  # at every equilibrium surveyed
         self._explorer = Explorer(system, parameters, IDLE, Options(tol=_TOLERANCE))
         self._tried: set[bytes] = set()
 
@@ -66,9 +67,13 @@ class Census:
         """Look everywhere: stable equilibria by Newton's method, and the rest by simulation."""
         system, unstable = self.system, self.find_equilibria()
         starts = trial_starts(system, self.parameters, np.array(unstable[:5]), 3, np.random.default_rng(0))
-        if any(roots.spectrum_at(system, self.parameters, x) is None for x in unstable):
-            # Beside a non-smooth point, a rare population may die out although it grows on its own.
-            starts += list(np.where(np.eye(system.n), 1e-12, 2.0)[system.invariant] * system.scale)
+        steep = np.zeros(system.n, dtype=bool)
+        for x in unstable:
+            steep |= ~np.isfinite(roots.jacobian_at(system, self.parameters, x)).all(axis=0)
+        self.is_smooth = not steep.any()
+        # Beside a non-smooth point, a rare population may die out although it grows on its own.
+        # These starts come first, to be the witnesses: they stay in that basin for as long as there is one.
+        starts[:0] = np.where(np.eye(system.n), 1e-150, 2.0)[steep & system.perishable] * system.scale
         for x in starts:
             self.try_from(x)
         return self

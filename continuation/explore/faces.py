@@ -1,5 +1,6 @@
 """Cutting the unit square into faces along curves, and choosing where to probe them."""
 
+import math
 from collections import deque
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ _TOUCHING, _REACH = 3e-3, 0.025  # a loose end is tied to all lines this near, o
 _SLIVER = 2e-4  # a face with less room than this is within the error of its own edges
 _CLEARANCE = 0.008
 _GRID = 6
+_RIM_PROBES = 3  # per width of the window
 
 
 def _ties(lines: Sequence[Any]) -> list[Any]:
@@ -22,6 +24,7 @@ def _ties(lines: Sequence[Any]) -> list[Any]:
         for end in () if line.is_closed else map(shapely.Point, (line.coords[0], line.coords[-1])):
             gaps = shapely.distance(end, others)
             near = np.flatnonzero(gaps < _TOUCHING) if gaps.min() < _TOUCHING else np.flatnonzero(gaps < _REACH)
+            near = np.union1d(near, np.flatnonzero(gaps[:1] < _REACH))  # two curves may end together near the frame
             for k in near[gaps[near] > 0]:
                 start, stop = np.array(shapely.shortest_line(end, others[k]).coords)
                 ties.append(shapely.LineString([start, stop + (stop - start) * 1e-9 / gaps[k]]))
@@ -60,6 +63,21 @@ def probe_points(face: Any) -> list[tuple[float, float]]:
         remote = outline[np.linalg.norm(outline[:, None] - np.array(points), axis=2).min(axis=1).argmax()]
         points.append(tuple(remote.tolist()))
     return points
+
+
+def rim_points(face: Any) -> list[tuple[float, float]]:
+    """Points just inside the curves that bound a face, where the grid may leave a strip unseen."""
+    rim = face.buffer(-2 * _CLEARANCE).boundary.intersection(SQUARE.buffer(-3 * _CLEARANCE))
+    count = math.ceil(_RIM_PROBES * rim.length)
+    return [rim.interpolate((k + 0.5) / count, normalized=True).coords[0] for k in range(count)]
+
+
+def waypoint(face: Any, first: tuple[float, float], second: tuple[float, float]) -> tuple[float, float] | None:
+    """A point of the face from which both of two others can be seen, around whatever stands between them."""
+    for point in shapely.get_coordinates(face.buffer(-_CLEARANCE / 2).segmentize(0.05)).tolist():
+        if face.covers(shapely.LineString([first, point, second])):
+            return point[0], point[1]
+    return None
 
 
 def merge(faces: Sequence[Any], keys: Sequence[Hashable | None]) -> list[tuple[Hashable, Any]]:

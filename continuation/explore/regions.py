@@ -23,6 +23,7 @@ from .starting import first_equilibrium
 Place = tuple[float, float]  # in the unit square
 
 _REPAIRS = 8
+_DETOURS = 12  # pairs of probes, out of each other's sight, for which a way round is sought
 _CHORD_ERROR = 1e-3  # of the window: a probe this near a drawn curve may lie across the true one
 _REPAIR_EFFORT = 1_000_000  # some seconds; the edges of chaos have no end of detail
 _EASIEST_FIRST = ("unbounded", "equilibrium", "extinction", "cycle", "other")
@@ -46,6 +47,13 @@ class Mapper:
             self._probes[place] = self._census(place).survey()
         return self._probes[place]
 
+    def _places(self, cut: list[Any]) -> list[list[Place]]:
+        """Where to probe. A non-smooth equilibrium can start to attract with no bifurcation, so it calls for more."""
+        places = [faces.probe_points(face) for face in cut]
+        if all(self._probe(place).is_smooth for place in itertools.chain(*places)):
+            return places
+        return [own + faces.rim_points(face) for own, face in zip(places, cut)]
+
     def lines(self) -> list[np.ndarray]:
         curves = [self.boundaries.vertices(traced) for traced in dict.fromkeys(self.boundaries.distinct().values())]
         return [self.window.unit(vertices) for vertices in (*curves, *(edge.vertices for edge in self.edges))]
@@ -53,16 +61,23 @@ class Mapper:
     def _disagreement(self, face: Any, places: list[Place]) -> tuple[Place, Place] | None:
         """The nearest two probes of a face that differ, even after each has tried what the other found."""
         pairs = sorted(itertools.combinations(places, 2), key=lambda pair: np.linalg.norm(np.subtract(*pair)))
-        for pair in pairs:
-            a, b = map(self._probe, pair)
-            if a.outline == b.outline or pair in self._repaired or not face.covers(shapely.LineString(pair)):
-                continue
-            for census, other in ((a, b), (b, a)):
-                for sighting in list(other.sightings):
-                    census.try_from(sighting.witness)
-            if a.outline != b.outline:
-                return pair
-        return None
+        in_sight = [pair for pair in pairs if face.covers(shapely.LineString(pair))]
+        found = next(filter(self._still_differ, in_sight), None)
+        hidden = (pair for pair in pairs if pair not in in_sight and self._still_differ(pair))
+        for first, second in () if found else itertools.islice(hidden, _DETOURS):
+            between = faces.waypoint(face, first, second)
+            if between is not None:
+                return next(filter(self._still_differ, [(first, between), (between, second)]), None)
+        return found
+
+    def _still_differ(self, pair: tuple[Place, Place]) -> bool:
+        a, b = map(self._probe, pair)
+        if a.outline == b.outline or pair in self._repaired:
+            return False
+        for census, other in ((a, b), (b, a)):
+            for sighting in list(other.sightings):
+                census.try_from(sighting.witness)
+        return a.outline != b.outline
 
     def _repair(self, first: Place, second: Place) -> None:
         """Find the boundary between two probes: as a curve that was missed if possible, and else by bisection."""
@@ -141,7 +156,7 @@ class Mapper:
         budget = self.system.effort + _REPAIR_EFFORT
         for attempt in range(_REPAIRS + 1):
             cut = faces.cut(self.lines())
-            places = [faces.probe_points(face) for face in cut]
+            places = self._places(cut)
             pair = next(filter(None, map(self._disagreement, cut, places)), None)
             if pair is None or attempt == _REPAIRS or self.system.effort > budget:
                 break

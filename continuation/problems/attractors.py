@@ -152,12 +152,18 @@ def fate(
             return Fate("cycle", np.abs(seed.orbit.extremes).max(axis=0)[system.kept], seed)
         if flow.ended or flow.h > 1e40 * piece.durations[0]:
             return Fate("unknown", flow.x)
-    rest = None if piece is None or patience else _resting_place(flow, parameters, piece, 0.3)
+    assert piece is not None
+    return Fate("unknown", flow.x) if patience else _last_resort(flow, parameters, piece)
+
+
+def _last_resort(flow: Flow, parameters: np.ndarray, piece: Piecewise) -> Fate:
+    """The fate of a trajectory that has neither come to rest nor repeated in all the time allowed."""
+    system, reach = flow.system, np.abs(piece.values).max(axis=0)
+    rest = _resting_place(flow, parameters, piece, 0.3)
     if rest is not None:
         return Fate("equilibrium", rest)
-    reach = np.abs(piece.values if piece is not None else x[None]).max(axis=0)
+    rare = system.perishable & (reach < _RARE * system.scale)
+    early, late = (part.mean(axis=0) for part in np.array_split(piece.nodes, 2))
+    invading = rare & (flow.signs != 0) & (late > early + 1e-9 * np.abs(early))
     # In the plane nothing but a slow transient keeps moving without repeating.
-    wanders = system.n > 2 and not patience
-    return Fate(
-        "other" if wanders else "unknown", np.where(system.perishable & (reach < _RARE * system.scale), 0.0, reach)
-    )
+    return Fate("other" if (~rare).sum() > 2 and not invading.any() else "unknown", np.where(rare, 0.0, reach))

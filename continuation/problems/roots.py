@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.equilibrium import newton_search, newton_work
+from ..results.orbit import from_chart
 from .system import System, linearisation
 
 _SAME = 1e-6
@@ -105,12 +106,27 @@ def _faces(system: System, rng: np.random.Generator) -> np.ndarray:
     return faces
 
 
+def _per_capita_roots(system: System, parameters: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Rough equilibria from Newton's method on f/x in log|x|. The planes, which draw in most starts, are gone there."""
+    signs = (np.where(system.guess < 0, -1, 1) * system.invariant).astype(np.int8)
+    absent, converged = system.invariant & (starts == 0), np.empty(len(starts), dtype=bool)
+    points = np.where(system.invariant, np.log(np.abs(starts) + 1e-300), starts)
+    field, floor = system.field(parameters, signs=signs), np.where(system.invariant, 1.0, system.scale)
+    newton_search(field, absent, newton_work(system.n), floor, points, converged)
+    return np.where(absent, 0.0, from_chart(points, signs))[converged]
+
+
 def search(system: System, parameters: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Distinct equilibria in the domain, from many starts inside it and on its invariant planes; nearest first."""
     count = 120 if system.n <= 10 else 30 if system.n <= 50 else 8
     starts = [system.guess[None], np.zeros((1, system.n)), random_states(system, count, rng, (-2.5, 2.0))]
-    for face in _faces(system, rng)[1:]:
+    faces = _faces(system, rng)
+    for face in faces[1:]:
         starts.append(np.where(face, 0.0, random_states(system, 1 if face.all() else count // 8, rng, (-2.0, 2.0))))
+    if system.invariant.any():
+        inner = np.repeat(faces, [count // 4, *[count // 30] * (len(faces) - 1)], axis=0)
+        wide = np.where(inner, 0.0, random_states(system, len(inner), rng, (-1.0, 3.0)))
+        starts.append(distinct(system, _per_capita_roots(system, parameters, wide)))
     roots = newton(system, parameters, np.concatenate(starts))
     roots = distinct(system, roots[system.inside(roots) & (np.abs(roots) < 1e5 * system.scale).all(axis=1)])
     roots = roots[[_is_resolved(system, parameters, x) for x in roots]].reshape(-1, system.n)
