@@ -214,3 +214,19 @@ def test_search_survives_a_trajectory_at_rest():
     model = populations(equations, d=1.93).with_initial(x=0.1, y=0.3, z=0.15)
     result = ct.diagram(model, {"d": (0.193, 7.72)}, max_steps=60)
     assert result.points("H") and not any("failed" in warning for warning in result.warnings)
+
+
+def test_a_twin_beside_a_plane_does_not_hide_the_equilibrium_on_it():
+    """With y^1.09 the predator has a threshold, and its saddle is at y = 1e-8."""
+    eaten = "(x/(x + 2.13))^0.4147*y^1.09"
+    model = populations({"x": f"x*(1 - x/K) - {eaten}", "y": f"0.846*{eaten} - 0.146*y"}, K=8.15)
+    (stable,) = [point for point in ct.equilibria(model) if point.stable]
+    assert stable.state == {"x": pytest.approx(8.15), "y": 0}
+
+
+@pytest.mark.slow
+def test_a_slow_spiral_is_not_irregular_motion():
+    equations = {"J": "2.23*A^2/(0.644 + A) - 1.1*J", "A": "J - m*A - A^2 - A*y", "y": "y*(A - d)"}
+    model = populations(equations, m=1.05, d=0.684).with_initial(J=1, A=0.7, y=0.2)
+    found = ct.regions(model, {"d": (0.137, 2.05), "m": (0.21, 3.15)})
+    assert all(kind != "other" for region in found.regions for kind, _ in region.attractors)

@@ -10,9 +10,9 @@ import shapely
 from ..errors import InputError
 from ..model.model import Model
 from ..problems import cycle_starts, roots
-from ..problems.attractors import last_loop
 from ..problems.cycle_starts import Seed
 from ..problems.flow import Flow
+from ..problems.recurrence import likely_loops
 from ..problems.system import IDLE, System
 from ..progress import Progress, report, reporting
 from ..results.portrait import Path, Portrait
@@ -118,9 +118,10 @@ def _repelling_cycles(system: System, inside: Iterable[np.ndarray]) -> Iterator[
     for x in inside:
         flow = Flow(system, system.parameters, x, 1e-7, far=1e4, direction=-1.0)
         flow.advance(1500)
-        if not flow.ended and last_loop(piece := flow.advance(300), system.scale) is not None:
+        loop = None if flow.ended else next(likely_loops(piece := flow.advance(300), system.scale), None)
+        if loop is not None:
             forwards = Flow(system, system.parameters, piece.values[-1], 1e-9).advance(300)
-            period = float(np.ptp(last_loop(piece, system.scale)))  # type: ignore[arg-type]
+            period = float(np.ptp(loop))
             edges = np.append(forwards.edges[forwards.edges < 0.99 * period], period)
             seed = cycle_starts.from_loop(
                 explorer.cycle_problem, explorer.template, forwards, edges, 0.0, np.zeros(2, bool)

@@ -9,13 +9,13 @@ from ..results.orbit import Piecewise
 from .cycle_starts import MakeProblem, Seed, from_loop
 from .cycles import CycleProblem
 from .flow import Flow
+from .recurrence import likely_loops
 from .roots import newton, spectrum_at
 
 _TOLERANCE = 1e-6
 _FAR = 1e9  # times the states' scales
 _CHUNKS = (80, 160, 300, 500, 800, 1200, 1200, 1200)
 _AT_REST = 1e-3  # scaled distance from a stable equilibrium at which it is reached
-_RETURNS = 0.02  # of the loop's extent
 _RARE = 1e-7
 _ABYSS = -1e8  # a logarithm lower than on any cycle that can be computed
 
@@ -61,46 +61,11 @@ def _resting_place(flow: Flow, parameters: np.ndarray, piece: Piecewise, within:
     return None
 
 
-def last_loop(piece: Piecewise, scale: np.ndarray) -> np.ndarray | None:
-    """Mesh edges for the latest stretch of trajectory that nearly closes, if there is one."""
-    size, edges = len(piece.abscissae), piece.edges
-    if len(edges) < 12:
-        return None
-    points = piece.values[::size]
-    half = len(points) // 2
-    extent = np.ptp(points[half:], axis=0)
-    if not (extent / scale).max() > 1e-5:
-        return None
-    points = points / np.maximum(extent, 1e-3 * scale * (extent / scale).max())
-    tail = max(half, len(points) - 150)
-    strides = np.linalg.norm(points[tail + 1 :] - points[tail - 1 : -2], axis=1)
-    if not strides.max() > 0:
-        return None
-    end = tail + int(np.flatnonzero(strides > 0.7 * strides.max())[-1])
-    normal = points[end + 1] - points[end - 1]
-    heights, gaps = (points[:end] - points[end]) @ normal, np.abs(points[:end] - points[end]).max(axis=1)
-    for k in np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1][:40]:
-        if end - k < 6 or min(gaps[k], gaps[k + 1]) > 0.7:
-            continue
-        times = np.linspace(edges[k], edges[k + 1], 65)
-        offsets = (piece.at(times).T - piece.values[end * size]) / np.maximum(
-            extent, 1e-3 * scale * (extent / scale).max()
-        )
-        start = float(np.interp(0.0, np.maximum.accumulate(offsets @ normal), np.arange(65)))
-        crossing = offsets[int(start)] + (start % 1) * (offsets[min(int(start) + 1, 64)] - offsets[int(start)])
-        if np.abs(crossing).max() < _RETURNS:
-            return np.concatenate([[np.interp(start, np.arange(65), times)], edges[k + 2 : end + 1]])
-    return None
-
-
 def _cycle(
-    make: MakeProblem, template: CycleProblem, flow: Flow, piece: Piecewise, value: float, known: Sequence[Seed]
+    make: MakeProblem, template: CycleProblem, piece: Piecewise, edges: np.ndarray, value: float, known: Sequence[Seed]
 ) -> Seed | None:
-    system = flow.system
-    edges = last_loop(piece, system.scale)
-    if edges is None:
-        return None
-    late = piece.values[len(piece.nodes) // 2 :]
+    """The stable cycle near one stretch of a piece."""
+    system, late = template.system, piece.values[len(piece.nodes) // 2 :]
     for seed in known:
         least, most = seed.orbit.extremes[:, system.kept]
         slack = 0.03 * (most - least) + _RARE * system.scale
@@ -147,7 +112,8 @@ def fate(
         rest = _resting_place(flow, parameters, piece, _AT_REST)
         if rest is not None:
             return Fate("equilibrium", rest)
-        seed = _cycle(make, template, flow, piece, value, known) if system.n > 1 else None
+        loops = likely_loops(piece, system.scale) if system.n > 1 else ()
+        seed = next(filter(None, (_cycle(make, template, piece, edges, value, known) for edges in loops)), None)
         if seed is not None:
             return Fate("cycle", np.abs(seed.orbit.extremes).max(axis=0)[system.kept], seed)
         if flow.ended or flow.h > 1e40 * piece.durations[0]:
@@ -165,5 +131,9 @@ def _last_resort(flow: Flow, parameters: np.ndarray, piece: Piecewise) -> Fate:
     rare = system.perishable & (reach < _RARE * system.scale)
     early, late = (part.mean(axis=0) for part in np.array_split(piece.nodes, 2))
     invading = rare & (flow.signs != 0) & (late > early + 1e-9 * np.abs(early))
+    trends = np.sign(np.diff([np.ptp(part, axis=0) for part in np.array_split(piece.values[:, ~rare], 6)], axis=0))
+    spiralling = (np.abs(trends.sum(axis=0)) == len(trends)).any()
     # In the plane nothing but a slow transient keeps moving without repeating.
-    return Fate("other" if (~rare).sum() > 2 and not invading.any() else "unknown", np.where(rare, 0.0, reach))
+    return Fate(
+        "other" if (~rare).sum() > 2 and not (invading.any() or spiralling) else "unknown", np.where(rare, 0.0, reach)
+    )

@@ -72,11 +72,12 @@ def _is_resolved(system: System, parameters: np.ndarray, x: np.ndarray) -> bool:
 
 
 def distinct(system: System, roots: np.ndarray) -> np.ndarray:
-    """Each root once, in order of first appearance."""
+    """Each root once, in order of first appearance. Of near twins, the one on the most planes is kept."""
     found = []
     while len(roots):
-        found.append(roots[0])
-        roots = roots[(np.abs(roots - roots[0]) > _SAME * np.maximum(np.abs(roots[0]), system.scale)).any(axis=1)]
+        apart = (np.abs(roots - roots[0]) > _SAME * np.maximum(np.abs(roots[0]), system.scale)).any(axis=1)
+        twins, roots = roots[~apart], roots[apart]
+        found.append(twins[((twins == 0) & system.invariant).sum(axis=1).argmax()])
     return np.array(found).reshape(-1, system.n)
 
 
