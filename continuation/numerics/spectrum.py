@@ -1,18 +1,43 @@
 """Eigenvalues of a real matrix, from inside a kernel."""
 
+import ctypes
+from typing import Any
+
 import numpy as np
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import types
-from numba.extending import get_cython_function_address
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
 
 from .jit import helper
 
-# Bound by name rather than by address, which lets the callers be cached.
-binding.add_symbol("continuation_dgeev", get_cython_function_address("scipy.linalg.cython_lapack", "dgeev"))
-_dgeev = types.ExternalFunction("continuation_dgeev", types.void(*[types.voidptr] * 14))
-
 SCRATCH_ROWS = 8  # `eigenvalues` needs this many times n numbers of scratch
 _NO_VECTORS = ord("N")
+
+# Kernels find LAPACK's address in a cell that they know by name, which lets them be cached.
+_SYMBOL, _cell = "continuation_dgeev", ctypes.c_void_p()
+binding.add_symbol(_SYMBOL, ctypes.addressof(_cell))
+
+
+def prepare_eigenvalues(n: int) -> None:
+    """Must precede `eigenvalues` of order n. Importing SciPy is a sixth of a short run, and the plane does without."""
+    if n > 2 and not _cell:
+        _cell.value = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
+
+
+@intrinsic
+def _dgeev(_: Any, arrays: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = [
+            builder.bitcast(context.make_array(kind)(context, builder, array).data, cgutils.voidptr_t)
+            for kind, array in zip(arrays, cgutils.unpack_tuple(builder, values[0]))
+        ]
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+        cell = builder.module.globals.get(_SYMBOL) or ir.GlobalVariable(builder.module, prototype.as_pointer(), _SYMBOL)
+        builder.call(builder.load(cell), pointers)
+        return context.get_dummy_value()
+
+    return types.void(arrays), generate
 
 
 @helper
@@ -44,11 +69,8 @@ def eigenvalues(a: np.ndarray, real: np.ndarray, imaginary: np.ndarray, scratch:
         _eigenvalues_2x2(a, real, imaginary)
     else:
         ints[0], ints[1], ints[2] = _NO_VECTORS, n, len(scratch)
-        job, order, unused = ints[0:].ctypes, ints[1:].ctypes, scratch.ctypes
-        _dgeev(
-            job, job, order, a.ctypes, order, real.ctypes, imaginary.ctypes,
-            unused, order, unused, order, scratch.ctypes, ints[2:].ctypes, ints[3:].ctypes,
-        )  # fmt: skip
+        job, order, length, status, unused = ints[0:], ints[1:], ints[2:], ints[3:], scratch
+        _dgeev((job, job, order, a, order, real, imaginary, unused, order, unused, order, scratch, length, status))
         return ints[3] == 0
     return True
 

@@ -14,6 +14,7 @@ from ..model.logarithmic import in_logarithms
 from ..model.model import Model
 from ..model.structure import Structure
 from ..numerics.jit import Field, linearise_points
+from ..numerics.spectrum import prepare_eigenvalues
 from ..tracking.problem import Axis
 from .structure_tests import conservation_laws, invariant_planes, perishable_states
 
@@ -57,6 +58,7 @@ class Equations:
         renumbered = {entry("x", old): entry("x", new) for new, old in enumerate(self.kept)}
         self.nodes = substitute([reduced[i] for i in self.kept], renumbered)
         self.parameter_count = parameter_count
+        prepare_eigenvalues(len(self.kept))
         offsets = [i - j for i, row in enumerate(jacobian(self.nodes)) for j in row] + [0]
         self.bandwidths = max(offsets), -min(offsets)
         self.rhs = Formulas(self.nodes)
