@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from ..results.base import End
-from ..results.orbit import from_chart
+from ..results.orbit import from_chart, to_chart
 from ..tracking.problem import Axis, Event, Hold, Track
 from .cycle_curves import OrbitCurve, SurfaceOrbit
 from .lingering import amplitudes
@@ -135,9 +135,7 @@ class ProjectedCurve(ConnectionCurve):
             row[:, 2 * n : -1] = normal @ np.linalg.solve(jacobian, sensitivities[:, side].T)
             normal = normal * np.where(logged, saddle, 1.0)
             row[:, side * n : (side + 1) * n] = normal
-            row[:, -1] = (
-                normal @ np.where(logged, np.log(np.abs(saddle) + 1e-300), saddle) + row[:, 2 * n : -1] @ y[-2:]
-            )
+            row[:, -1] = normal @ to_chart(saddle, self.signs) + row[:, 2 * n : -1] @ y[-2:]
             rows.append(row)
         self.boundary = np.vstack(rows)
         return len(self.boundary) == n
@@ -178,7 +176,7 @@ class ProjectedCurve(ConnectionCurve):
         times = length * (shares[1:] if side else shares[:-1] - 1)
         modes = np.exp(np.outer(times, values[decaying])) * np.linalg.solve(vectors, end - saddle)[decaying]
         states = saddle + (modes @ vectors[:, decaying].T).real
-        return np.where(self.signs != 0, np.log(np.abs(states) + 1e-300), states), np.full(count, length / count)
+        return to_chart(states, self.signs), np.full(count, length / count)
 
     def _resized(self, solved: Solved, growth: float, heading: np.ndarray) -> Solved | None:
         """Time is added at the end that needs it: a saddle's two rates can differ a hundredfold."""

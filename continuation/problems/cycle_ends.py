@@ -97,7 +97,7 @@ def _limit_in_inverse_period(problem: OrbitProblem, track: Track[Orbit]) -> tupl
 def _respects_planes(problem: OrbitProblem, earlier: Orbit, last: Orbit, saddles: np.ndarray) -> bool:
     """A loop that enters an invariant plane at a hyperbolic saddle must leave it at another."""
     system = problem.system
-    on_plane = (np.abs(saddles) < 1e-10 * system.scale) & (problem.signs != 0)
+    on_plane = system.rounds_to_zero(saddles) & (problem.signs != 0)
     for x in saddles[(on_plane & (on_plane.sum(axis=0) == 1)).any(axis=1)]:
         before, now = (
             spectrum_at(system, parameters, next(iter(newton(system, parameters, x[None])), x))

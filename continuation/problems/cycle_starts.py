@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.corrector import solve_for_gaps
-from ..results.orbit import Piecewise
+from ..results.orbit import Piecewise, to_chart
 from .cycles import CycleProblem, distance_to_multiplier
 from .invasions import growth_when_rare, invader
 from .normal_forms import hopf_mode
@@ -18,7 +18,6 @@ MakeProblem = Callable[[np.ndarray], CycleProblem]  # from a chart's signs
 Acceptable = Callable[[Orbit], bool]
 
 _FIRST_INTERVALS = 8
-_ROUNDED_ZERO = 1e-10  # of its scale: a state without a plane of its own is not held at zero exactly
 _FIRST_DISTANCES = (3e-3, 5e-4, 1e-4, 1e-5)  # scaled; the next is tried if much has already changed at one
 
 
@@ -50,7 +49,8 @@ def from_hopf(
 ) -> Seed | None:
     """A small cycle around a Hopf point, heading outwards."""
     system, parameters = template.system, template.with_free([value])
-    x = np.where(system.perishable & ~system.invariant & (np.abs(x) < _ROUNDED_ZERO * system.scale), 0.0, x)
+    # A state without a plane of its own is not held at zero exactly.
+    x = np.where(system.perishable & ~system.invariant & system.rounds_to_zero(x), 0.0, x)
     problem, scale = _problem_for(make, template, value, x), np.maximum(np.abs(x), system.scale)
     logged, period = problem.signs != 0, 2 * math.pi / omega
     problem.metric.floor[:] = scale
@@ -59,7 +59,7 @@ def from_hopf(
     q /= np.abs(q / np.where(logged, 2.0, scale)).max()
     phases = np.append(np.arange(_FIRST_INTERVALS)[:, None] + problem.scheme.abscissae, _FIRST_INTERVALS)
     mode = np.outer(np.exp(2j * math.pi * phases / _FIRST_INTERVALS), q).real
-    centre = np.broadcast_to(np.where(logged, np.log(np.abs(np.where(logged, x, 1.0))), x), mode.shape)
+    centre = np.broadcast_to(to_chart(x, problem.signs), mode.shape)
     rest = np.concatenate([centre.ravel(), np.full(_FIRST_INTERVALS, period / _FIRST_INTERVALS), [value]])
     guide = np.concatenate([mode.ravel(), np.zeros(_FIRST_INTERVALS + 1)])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.equilibrium import newton_search, newton_work
-from ..results.orbit import from_chart
+from ..results.orbit import from_chart, to_chart
 from .system import System, linearisation
 
 _SAME = 1e-6
@@ -111,7 +111,7 @@ def _per_capita_roots(system: System, parameters: np.ndarray, starts: np.ndarray
     """Rough equilibria from Newton's method on f/x in log|x|. The planes, which draw in most starts, are gone there."""
     signs = (np.where(system.guess < 0, -1, 1) * system.invariant).astype(np.int8)
     absent, converged = system.invariant & (starts == 0), np.empty(len(starts), dtype=bool)
-    points = np.where(system.invariant, np.log(np.abs(starts) + 1e-300), starts)
+    points = to_chart(starts, signs)
     field, floor = system.field(parameters, signs=signs), np.where(system.invariant, 1.0, system.scale)
     newton_search(field, absent, newton_work(system.n), floor, points, converged)
     return np.where(absent, 0.0, from_chart(points, signs))[converged]

@@ -194,6 +194,10 @@ class System:
         """The scales of the user's states."""
         return np.maximum(np.abs(self.expansion) @ self.scale, np.abs(self.offset))
 
+    def rounds_to_zero(self, x: np.ndarray) -> np.ndarray:
+        """Which of the states (..., n) are zero, up to rounding."""
+        return np.abs(x) < 1e-10 * self.scale
+
     def inside(self, x: np.ndarray) -> np.ndarray:
         """Whether states (..., n) are in the domain, up to rounding."""
         full, slack = self.expand(x), 1e-9 * self.full_scale()

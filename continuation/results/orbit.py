@@ -13,6 +13,11 @@ from ..errors import unknown_name
 from .hdf5 import Tree
 
 
+def to_chart(states: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Stored values from states (..., n): log|state| where the sign is not 0, kept finite at zero."""
+    return np.where(signs != 0, np.log(np.abs(states) + 1e-300), states)
+
+
 def from_chart(nodes: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """States (..., n) from stored values: sign*exp(value) where the sign is not 0."""
     if not signs.any():
