@@ -60,15 +60,19 @@ class Mapper:
 
     def _disagreement(self, face: Any, places: list[Place]) -> tuple[Place, Place] | None:
         """The nearest two probes of a face that differ, even after each has tried what the other found."""
-        pairs = sorted(itertools.combinations(places, 2), key=lambda pair: np.linalg.norm(np.subtract(*pair)))
-        in_sight = [pair for pair in pairs if face.covers(shapely.LineString(pair))]
-        found = next(filter(self._still_differ, in_sight), None)
-        hidden = (pair for pair in pairs if pair not in in_sight and self._still_differ(pair))
-        for first, second in () if found else itertools.islice(hidden, _DETOURS):
+        if len({self._probe(place).outline for place in places}) < 2:
+            return None
+        hidden = []
+        for pair in sorted(itertools.combinations(places, 2), key=lambda pair: np.linalg.norm(np.subtract(*pair))):
+            if not face.covers(shapely.LineString(pair)):
+                hidden.append(pair)
+            elif self._still_differ(pair):
+                return pair
+        for first, second in itertools.islice(filter(self._still_differ, hidden), _DETOURS):
             between = faces.waypoint(face, first, second)
             if between is not None:
                 return next(filter(self._still_differ, [(first, between), (between, second)]), None)
-        return found
+        return None
 
     def _still_differ(self, pair: tuple[Place, Place]) -> bool:
         a, b = map(self._probe, pair)
@@ -174,7 +178,8 @@ class Mapper:
     def _verdict(self, face: Any, places: list[Place]) -> tuple[Attractor, ...] | None:
         votes = Counter(self._probe(place).outline for place in places).most_common()
         odd = [place for place in places if self._probe(place).outline != votes[0][0]]
-        for place in [place for place in odd if face.boundary.distance(shapely.Point(place)) > _CHORD_ERROR][:1]:
+        place = next((place for place in odd if face.boundary.distance(shapely.Point(place)) > _CHORD_ERROR), None)
+        if place is not None:
             where = ", ".join(f"{a.name} = {v:.4g}" for a, v in zip(self.boundaries.axes, self.window.values(place)))
             found, usual = (label(self.system, attractors) for attractors in (self._probe(place).outline, votes[0][0]))
             self.warnings.append(f"a probe at {where} found '{found}' inside '{usual}'; a boundary is missing there")
