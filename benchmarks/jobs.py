@@ -1,7 +1,7 @@
 """Whole diagrams against AUTO on the same branches, at equal accuracy.
 
 Both programs must find every special point to within 1e-8 of the range, which is our default tolerance. AUTO runs
-twice: tuned by hand, on its customary mesh with a step that misses nothing; and with the cheapest constants of a
+twice: tuned, on its customary mesh with a step that misses nothing; and with the cheapest constants of a
 grid, which only someone who knows the answer could pick. `tune` repeats that search. The reference is shooting, or
 AUTO itself on a fine mesh, so that it owes nothing to our engine.
 """
