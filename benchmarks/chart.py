@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from continuation.plot import style
 
@@ -24,6 +25,8 @@ def _medians(ax: Any, title: str, rows: dict[str, Any]) -> None:
         ax.errorbar(median, places + shift, xerr=quartiles, fmt="osD"[k], color=colour, label=label)
     names = [f"{name}\n{row['ratio']:.1f} times as fast" if "ratio" in row else name for name, row in rows.items()]
     ax.set(xscale="log", xlabel="milliseconds, without start-up", title=title, yticks=places, yticklabels=names)
+    ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.hlines(places[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color="0.88", linewidth=0.8)
     ax.legend(frameon=False, fontsize=8, loc="upper right")
