@@ -39,6 +39,12 @@ def test_stability_is_drawn_solid_and_dashed(fear):
     assert ax.figure.axes[1].get_xlabel() == r"$\kappa$"
 
 
+def test_plot_says_how_to_write_a_file(fear, tmp_path):
+    for path in ("f.png", tmp_path / "f.png"):
+        with pytest.raises(ct.InputError, match=r"savefig\(.*f\.png"):
+            fear.plot(path)
+
+
 def test_info(run):
     assert [model["name"] for model in run("info --json").json["models"]] == ct.catalogue()
     content = run("info fear --preset example4 --set z=0.5,s=0 --json").json

@@ -1,8 +1,10 @@
 """Figures. Stable things are solid and unstable ones dashed."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
+from ..errors import InputError
 from ..results.base import Result
 from ..results.diagram import Diagram
 from ..results.portrait import Portrait
@@ -25,4 +27,6 @@ _DRAWERS: dict[type, Callable[..., Any]] = {
 
 def draw(result: Result, ax: Any = None, **options: Any) -> Any:
     """Draw any result and return its main axes."""
+    if isinstance(ax, str | os.PathLike):
+        raise InputError(f"plot takes Matplotlib axes; to write a file, use plot().figure.savefig({os.fspath(ax)!r})")
     return _DRAWERS[type(result)](result, ax, **options)
