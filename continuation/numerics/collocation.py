@@ -13,7 +13,7 @@ import numpy as np
 
 from . import lane_lu
 from .compiler.bundle import Bundle
-from .compiler.jit import Field, helper, inlined
+from .compiler.jit import Field, helper, inlined, kernel
 from .compiler.lanes import (
     WIDTH,
     Lanes,
@@ -26,6 +26,7 @@ from .compiler.lanes import (
     spread,
     store,
 )
+from .compiler.simd import fill
 from .scheme import Scheme
 
 
@@ -169,6 +170,21 @@ def solve_intervals(scheme: Scheme, field: Field, blocks: Blocks) -> None:
     """Solve for the inner nodes with the inputs at zero, and carry the result to each far end."""
     for g in range(len(blocks.lu)):
         _solve_group(scheme, blocks, block_bandwidths(field, len(scheme.end) - 1)[0], g)
+
+
+@kernel
+def respond(scheme: Scheme, field: Field, durations: np.ndarray, blocks: Blocks, forcing: np.ndarray) -> None:
+    """Replace a forcing (Nm, n) of the linearised flow by what it adds at those nodes. `gap` gets the far ends."""
+    (intervals, n), m = blocks.gap.shape, len(scheme.end) - 1
+    fill(blocks.gap, 0.0, 0, blocks.gap.size)
+    for g in range(len(blocks.lu)):
+        first, count = g * WIDTH * m * n, intervals - g * WIDTH
+        duration = gather(durations, g * WIDTH, 1, count)
+        for r in range(m * n):
+            store(blocks.inner, (g, r, 0), duration * gather(forcing, first + r % m * n + r // m, m * n, count))
+        _solve_group(scheme, blocks, block_bandwidths(field, m)[0], g)
+        for r in range(m * n):
+            scatter(forcing, first + r % m * n + r // m, m * n, count, load(blocks.inner, (g, r, 0)))
 
 
 @helper

@@ -4,46 +4,54 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.collocation import respond
+from ...numerics.compiler.lanes import WIDTH
+from ...numerics.floquet import interval_maps
 from ..dynamics.periodic_forms import Cubic, Variations, cubic_coefficient
-from ..dynamics.system import linearisation
+from ..dynamics.recurrence import bounds
+from . import workspace
 from .orbits import Orbit, OrbitProblem
 
-_MOST_NUMBERS = 2e7  # in the inverses of all intervals
+_MOST_NUMBERS = 2e7  # in the factors of all intervals
 
 
 class _Collocated(Variations):
     """On the orbit's own mesh and in its chart. Absent populations take no part."""
 
     def __init__(self, problem: OrbitProblem, y: np.ndarray, intervals: int) -> None:
-        system, scheme, field, m = problem.system, problem.scheme, problem.field, problem.degree
-        field.parameters[problem.free] = y[-len(problem.free) :]
-        x = problem.nodes(y, intervals)[:-1].reshape(intervals, m + 1, -1)[:, 1:].reshape(intervals * m, -1)
-        super().__init__(system.equations.forms_at(field.address), x, field.parameters.copy())
-        scale = np.where(problem.signs, 1.0, np.maximum(np.ptp(x, axis=0), problem.metric.floor))
-        self.inner = self.outer = scale
-        self.moving = np.setdiff1d(self.moving, problem.absent[system.invariant[problem.absent]])
-        f, jacobians, _ = linearisation(field, x)
-        self.flow = (f / scale)[:, self.moving]
-        self.jacobians = (jacobians * scale / scale[:, None])[:, self.moving[:, None], self.moving]
-        self.durations, n = problem.durations(y, intervals), len(self.moving)
-        self.weights = np.outer(self.durations, scheme.quadrature[1:]).ravel()
+        system, m, n = problem.system, problem.degree, problem.system.n
+        self.scheme, self.field, self.durations = problem.scheme, problem.field, problem.durations(y, intervals)
 
-        matrices = np.tile(np.kron(scheme.derivative[1:-1, 1:], np.eye(n)), (intervals, 1, 1))
-        steps = self.jacobians.reshape(intervals, m, n, n) * self.durations[:, None, None, None]
-        for k in range(m):
-            matrices[:, k * n : (k + 1) * n, k * n : (k + 1) * n] -= steps[:, k]
-        self.inverses, self.to_end = np.linalg.inv(matrices), np.kron(scheme.end[1:], np.eye(n))
-        self.carried = self.inverses @ -np.kron(scheme.derivative[1:-1, :1], np.eye(n))
-        self.maps = self.to_end @ self.carried + scheme.end[0] * np.eye(n)
+        def inner(rows: np.ndarray) -> np.ndarray:
+            return rows[:-1].reshape(intervals, m + 1, *rows.shape[1:])[:, 1:].reshape(-1, *rows.shape[1:])
+
+        x, work = inner(problem.nodes(y, intervals)), workspace.take(self.field, intervals, m, n)
+        scale = np.where(problem.signs, 1.0, np.maximum(np.ptp(bounds(x), axis=0), problem.metric.floor))
+        self.work, work.values.scale[:] = work, scale
+        interval_maps(self.scheme, self.field, y, work.values, work.blocks)
+        super().__init__(system.equations.forms_at(self.field.address), x, self.field.parameters.copy())
+        self.inner = self.outer = scale
+        if (absent := problem.absent[system.invariant[problem.absent]]).size:
+            self.moving = np.delete(np.arange(n), absent)
+        moving = self.moving
+        self.flow = (inner(work.values.f) / scale)[:, moving]
+        self.jacobians = (inner(work.values.jacobian) * (scale / scale[:, None]))[:, moving][:, :, moving]
+        self.maps = work.blocks.maps[:, :, :n][:, moving][:, :, moving]
+        self.weights = np.outer(self.durations, self.scheme.quadrature[1:]).ravel()
+        by_interval = work.blocks.response[:, :, :n].reshape(-1, n, m, n, WIDTH).transpose(0, 4, 2, 1, 3)
+        self.carried = by_interval.reshape(-1, m, n, n)[:intervals, :, moving][..., moving]
 
     def added(self, g: np.ndarray) -> tuple[np.ndarray, Any]:
-        sides = g.reshape(len(self.durations), -1, 1) * self.durations[:, None, None]
-        # A complex product would first copy all the inverses.
-        driven = self.inverses @ sides.real + (1j * (self.inverses @ sides.imag) if np.iscomplexobj(g) else 0)
-        return driven[:, :, 0] @ self.to_end.T, driven
+        if np.iscomplexobj(g):
+            (ends, inside), (more_ends, more_inside) = self.added(g.real), self.added(g.imag)
+            return ends + 1j * more_ends, inside + 1j * more_inside
+        driven = np.zeros(self.x.shape)
+        driven[:, self.moving] = g
+        respond(self.scheme, self.field, self.durations, self.work.blocks, driven)
+        return self.work.blocks.gap[:, self.moving].copy(), driven[:, self.moving]
 
     def at_points(self, starts: np.ndarray, driven: Any) -> np.ndarray:
-        return (self.carried @ starts[:, :, None] + driven).reshape(-1, starts.shape[1])
+        return np.einsum("jkab,jb->jka", self.carried, starts).reshape(-1, starts.shape[1]) + driven
 
     def as_forcing(self, v: np.ndarray, multiplier: complex) -> np.ndarray:
         return v
@@ -59,7 +67,7 @@ def cubic_of(problem: OrbitProblem, orbit: Orbit, angle: float, coarsen: int = 1
         y, intervals = problem.remeshed(y, np.empty((0, len(y))), np.ones(intervals), count)[0], count
     if intervals * (problem.degree * problem.system.n) ** 2 > _MOST_NUMBERS:
         return None
-    try:
-        return cubic_coefficient(_Collocated(problem, y, intervals), angle)
-    except np.linalg.LinAlgError:
-        return None
+    variations = _Collocated(problem, y, intervals)
+    cubic = cubic_coefficient(variations, angle)
+    workspace.give_back(problem.field, problem.degree, variations.work)
+    return cubic

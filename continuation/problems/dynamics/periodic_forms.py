@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.interpreter import Formulas
+from .twisted import Singular, Twisted
 
 _SINGULAR = 1e-3  # the most that the critical mode may grow over a period on this mesh, for the sign to be trusted
 _MESH_NOISE = 1e-5  # of the terms that are summed: far more than a mesh within the default tolerance errs
@@ -48,16 +49,16 @@ class Variations(ABC):
 
     def __init__(self, forms: tuple[Formulas, Formulas], x: np.ndarray, parameters: np.ndarray) -> None:
         self.forms, self.x, self.parameters = forms, x, parameters
-        self.inner = self.outer = np.ones_like(x)  # the units of a variation, and of a forcing
-        self.moving = np.arange(x.shape[1])
+        self.inner = self.outer = np.ones(x.shape[1])  # the units of a variation, and of a forcing
+        self.moving: Any = slice(None)  # the states that take part
 
     @abstractmethod
     def added(self, g: np.ndarray) -> tuple[np.ndarray, Any]:
-        """What a forcing adds over each segment, and what `at_points` needs to know of it."""
+        """What a forcing adds at the end of each segment, and at its points."""
 
     @abstractmethod
     def at_points(self, starts: np.ndarray, driven: Any) -> np.ndarray:
-        """A solution, from its values at the starts of the segments."""
+        """A solution, from its values at the starts of the segments and what the forcing adds at the points."""
 
     @abstractmethod
     def as_forcing(self, v: np.ndarray, multiplier: complex) -> np.ndarray:
@@ -72,68 +73,47 @@ class Variations(ABC):
         return (values.T / self.outer)[:, self.moving]
 
 
-class _Twisted:
-    """Solves for h with h(end) = twist*h(start). If that is singular, a generic row and column border it."""
-
-    def __init__(self, variations: Variations, twist: complex, is_singular: bool) -> None:
-        from scipy.sparse import csc_matrix  # slow to import, and most diagrams do without
-        from scipy.sparse.linalg import splu
-
-        count, n, _ = variations.maps.shape
-        own = np.arange(count * n)
-        rows, columns = [np.repeat(own, n), own], [np.tile(own.reshape(count, n), n).ravel(), (own + n) % len(own)]
-        values = [-variations.maps.ravel(), np.where(own < len(own) - n, 1, twist)]
-        if is_singular:
-            last, generic = np.full(len(own), len(own)), np.sin(1.0 + own**2.0)
-            rows, columns, values = [*rows, own, last], [*columns, last, own], [*values, generic, generic]
-        self.variations, self.shape, self.size = variations, (count, n), len(own) + is_singular
-        places = np.concatenate(rows), np.concatenate(columns)
-        self.factors = splu(csc_matrix((np.concatenate(values), places), shape=(self.size, self.size)), "NATURAL", 0.1)
-
-    def solve(self, g: np.ndarray, border: float = 0.0) -> tuple[np.ndarray, complex]:
-        """h at the points and, if it is singular, a number that is proportional to how far g is from solvable."""
-        added, driven = self.variations.added(g)
-        solution = self.factors.solve(np.append(added, border)[: self.size])
-        return self.variations.at_points(solution[: added.size].reshape(self.shape), driven), solution[-1]
+def _periodic(variations: Variations, g: np.ndarray, twist: complex) -> np.ndarray:
+    """The h with h' - A h = g that comes back multiplied by a twist which is no multiplier."""
+    added, driven = variations.added(g)
+    return variations.at_points(Twisted(variations.maps, twist).solve(added), driven)
 
 
 def _mean_shift(variations: Variations, g: np.ndarray) -> tuple[np.ndarray, float]:
     """The periodic h with h' - A h = g - a f, and that a: by how much the phase speeds up."""
-    periodic = _Twisted(variations, 1.0, is_singular=variations.flow is not None)
-    h, excess = periodic.solve(g.real)
     if variations.flow is None:
-        return h, 0.0
-    along, unit = periodic.solve(variations.flow)
-    return h - excess / unit * along, float((excess / unit).real)
-
-
-def _cubic(variations: Variations, angle: float) -> Cubic | None:
-    is_flip, weights, form = angle == math.pi, variations.weights, variations.form
-    multiplier = -1.0 if is_flip else cmath.exp(1j * angle)
-    critical = _Twisted(variations, multiplier, is_singular=True)
-    v, miss = critical.solve(np.zeros((len(weights), len(variations.moving))), border=1.0)
-    length = math.sqrt(weights @ (np.abs(v) ** 2).sum(axis=1) / weights.sum())
-    v = v / length
-    unit = critical.solve(variations.as_forcing(v, multiplier))[1] / weights.sum()
-    if not abs(miss / length / unit) < _SINGULAR:
-        return None
-    h11, speeding = _mean_shift(variations, form(v, v.conj()))
-    dragged = -speeding * np.einsum("pij,pj->pi", variations.jacobians, v)
-    if is_flip:
-        terms = [form(v, v, v) / 6, form(v, h11) / 2, dragged / 2]
-    else:
-        h20 = _Twisted(variations, multiplier**2, is_singular=False).solve(form(v, v))[0]
-        terms = [form(v, v, v.conj()) / 2, form(v, h11), form(v.conj(), h20) / 2, dragged]
-    shares = np.array([critical.solve(term)[1] for term in terms]) / unit
-    value, size = float(shares.sum().real), float(np.abs(shares).sum())
-    return Cubic(value, (_MESH_NOISE + abs(miss / length / unit)) * size) if math.isfinite(size) else None
+        return _periodic(variations, g, 1.0), 0.0
+    periodic = Singular(variations.maps, 1.0)
+    (added, driven), (along, carried) = variations.added(g), variations.added(variations.flow)
+    speeding = periodic.excess(added).real / (periodic.excess(along).real or math.nan)
+    return variations.at_points(periodic.solvable(added - speeding * along), driven - speeding * carried), speeding
 
 
 def cubic_coefficient(variations: Variations, angle: float) -> Cubic | None:
     """For the multiplier exp(i angle), with 0 < angle <= pi. None where it cannot be had."""
-    try:
-        return _cubic(variations, angle) if np.isfinite(variations.maps).all() else None
-    except RuntimeError as error:
-        if "singular" not in str(error):
-            raise
+    if not np.isfinite(variations.maps).all():
         return None
+    is_flip, weights, form = angle == math.pi, variations.weights, variations.form
+    multiplier = -1.0 if is_flip else cmath.exp(1j * angle)
+    critical = Singular(variations.maps, multiplier)
+
+    def excess(g: np.ndarray) -> complex:
+        return critical.excess(variations.added(g)[0])
+
+    v = variations.at_points(critical.null, 0.0)
+    length = math.sqrt(weights @ (np.abs(v) ** 2).sum(axis=1) / weights.sum())
+    v = v / length
+    unit = excess(variations.as_forcing(v, multiplier)) / weights.sum()
+    growth = abs(critical.miss / length / unit)
+    if not growth < _SINGULAR:
+        return None
+    h11, speeding = _mean_shift(variations, form(v, v.conj()).real)
+    dragged = -speeding * np.einsum("pij,pj->pi", variations.jacobians, v)
+    if is_flip:
+        terms = [form(v, v, v) / 6, form(v, h11) / 2, dragged / 2]
+    else:
+        h20 = _periodic(variations, form(v, v), multiplier**2)
+        terms = [form(v, v, v.conj()) / 2, form(v, h11), form(v.conj(), h20) / 2, dragged]
+    shares = np.array([excess(term) for term in terms]) / unit
+    value, size = float(shares.sum().real), float(np.abs(shares).sum())
+    return Cubic(value, (_MESH_NOISE + growth) * size) if math.isfinite(size) else None

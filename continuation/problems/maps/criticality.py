@@ -23,7 +23,7 @@ class _Iterated(Variations):
         self.weights = np.ones(problem.k)
 
     def added(self, g: np.ndarray) -> tuple[np.ndarray, Any]:
-        return g, None
+        return g, 0.0
 
     def at_points(self, starts: np.ndarray, driven: Any) -> np.ndarray:
         return starts
