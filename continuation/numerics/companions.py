@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import collocation, covers, floquet, integrator, mesh
+from . import collocation, covers, floquet, integrator, mesh, returns
 from .compiler.beside import accompany
 from .compiler.jit import Field
 from .corrector import correct_orbit
@@ -23,6 +23,7 @@ def example_calls() -> list[tuple[Any, tuple[Any, ...]]]:
         (mesh.extremes, (scheme, matrix, vector, matrix)),
         (mesh.move_to_edges, (scheme, vector, vector, matrix, 0, vector, vector, matrix)),
         (covers.count_turns, (scheme, vector, 0, 0.0, flags, vector, 0.0)),
+        (returns.find_returns, (scheme, vector, matrix, vector, np.zeros(1, np.int8), vector, vector, stack)),
         (integrator.integrate, (integrator.method(), field, course, stages, 0.0, 0.0, 0.0, 0.0, vector, vector)),
     ]
 

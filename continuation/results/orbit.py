@@ -80,13 +80,6 @@ class Piecewise:
         """The states at a time or an array of times, shape (n,) + shape(t)."""
         return np.moveaxis(from_chart(self.stored_at(t), self.signs), -1, 0)
 
-    def within(self, intervals: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """`stored_at` for one time in each of these intervals, made once for repeated use."""
-        size, starts, halves = len(self.abscissae), self.edges[intervals], self.durations[intervals] / 2
-        pieces, exponents = self.nodes[:-1].reshape(-1, size, len(self.states))[intervals], np.arange(size)
-        coefficients = _lagrange(tuple(self.abscissae.tolist())) @ (pieces - pieces[:, :1])
-        return lambda t: pieces[:, 0] + (((t - starts) / halves - 1)[:, None, None] ** exponents @ coefficients)[:, 0]
-
     def stored_at(self, t: Any) -> np.ndarray:
         """The same as stored, logarithms included, shape shape(t) + (n,)."""
         times, size = np.asarray(t, dtype=float), len(self.abscissae)

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...results.orbit import Piecewise, from_chart
+from ...numerics.returns import column_bounds, find_returns
+from ...numerics.scheme import radau
+from ...results.orbit import Piecewise
 from .scaling import LEAST_SPAN
 
 CLOSES = 0.02  # of the loop's extent: a return this near is worth Newton's method
@@ -16,9 +18,6 @@ _SHADOWS, _SHADOWED = 3, 4 * CLOSES  # how many earlier crossings must repeat to
 _LONG_RUN = 800  # steps; before that, a longer loop closes better merely because the run is still converging
 _LEAST_EDGES = 12  # fewer cannot hold a loop and its approach
 _AT_REST = 1e-5  # scaled extent of a trajectory that has settled
-_LATE = 8  # the section goes through the last such part of the piece
-_BRISK = 0.7  # of the longest stride: there the section is crossed squarely
-_SHORTEST_LOOP = 4  # steps; fewer cannot go round
 _NEAR_SIDE = 0.5  # of the loop's extent: a crossing further off is no return
 _FAR_BETTER = 0.1  # of the least miss so far; mere convergence gains less in a turn
 _IN_STEP = 0.5  # of one return's offset: how far the next may be from twice that, in a steady drift
@@ -26,9 +25,11 @@ _LEAST_TURNS = 6  # over which a drift is measured
 
 
 def bounds(rows: np.ndarray) -> np.ndarray:
-    """The least and the greatest of each column. NumPy reduces a few long rows far faster than many short ones."""
-    columns = np.ascontiguousarray(np.swapaxes(rows, -1, -2))
-    return np.array([columns.min(axis=-1), columns.max(axis=-1)])
+    """The least and the greatest of each column of (..., count, n). NumPy is slow to reduce many short rows."""
+    *parts, count, n = rows.shape
+    out = np.empty((2, math.prod(parts), n))
+    column_bounds(np.ascontiguousarray(rows, dtype=float).reshape(out.shape[1], count, n), out)
+    return out.reshape(2, *parts, n)
 
 
 class Returns:
@@ -42,34 +43,19 @@ class Returns:
         self.times, self.misses = np.zeros(0), np.zeros(0)
         self.offsets = self.shifts = np.zeros((0, len(scale)))
         states = piece.values
-        extent = np.ptp(bounds(states[len(states) // 2 :]), axis=0)
-        if len(piece.durations) >= _LEAST_EDGES and (extent / scale).max() > _AT_REST:
-            self._cross(states, np.maximum(extent, LEAST_SPAN * scale * (extent / scale).max()))
+        least, most = bounds(states[len(states) // 2 :])
+        widest = ((most - least) / scale).max()
+        if len(piece.durations) >= _LEAST_EDGES and widest > _AT_REST:
+            self._cross(np.maximum(most - least, LEAST_SPAN * widest * scale))
 
-    def _cross(self, states: np.ndarray, unit: np.ndarray) -> None:
+    def _cross(self, unit: np.ndarray) -> None:
         piece, size = self.piece, len(self.piece.abscissae)
-        points = states[::size] / unit
-        late = len(points) - max(len(points) // _LATE, _LEAST_EDGES // 2)
-        strides = np.linalg.norm(points[late + 1 :] - points[late - 1 : -2], axis=1)
-        if not strides.max() > 0:
-            return
-        self.end = late + int(np.flatnonzero(strides > _BRISK * strides.max())[-1])
-        home = self.end * size
-        normal = (states[home + 1] - states[home - 2]) / unit**2
-        heights = (states[: max(home - _SHORTEST_LOOP * size, 0)] - states[home]) @ normal
-        before = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0))[::-1]
-        if not len(before):
-            return
-        node_times = piece.times
-        slopes = (heights[before + 1] - heights[before]) / (node_times[before + 1] - node_times[before])
-        times = node_times[before] - heights[before] / slopes
-        stored_at, earliest, latest = piece.within(before // size), node_times[before], node_times[before + 1]
-        for _ in range(2):  # the chord method, on the dense output
-            times = times - (from_chart(stored_at(times), piece.signs) - states[home]) @ normal / slopes
-            times = np.minimum(np.maximum(times, earliest), latest)
-        stored = stored_at(times)
-        self.times, self.shifts = times, stored - piece.nodes[home]
-        self.offsets = (from_chart(stored, piece.signs) - states[home]) / unit
+        times, places = np.empty(len(piece.durations)), np.empty((len(piece.durations), 2, len(unit)))
+        self.end, count = find_returns(
+            radau(size - 1), piece.nodes.ravel(), piece.values, piece.edges, piece.signs, unit, times, places
+        )
+        self.times, self.shifts = times[:count], places[:count, 0] - piece.nodes[self.end * size]
+        self.offsets = (places[:count, 1] - piece.values[self.end * size]) / unit
         self.misses = np.abs(self.offsets).max(axis=1)
 
     def edges(self, k: int) -> np.ndarray:
