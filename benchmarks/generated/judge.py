@@ -13,6 +13,7 @@ from .specimen import Specimen
 from .verdict import WINDOW, Fault
 
 _SAME = 5e-3  # of a state's size or a period: above the error of extremes read off the oracle's steps
+_LEAST_SIZE = 0.1  # of its scale: the oracle leaves a trace of a population that the diagram has at zero
 _AT_A_POINT = 1e-4  # of the range: a probe this near a special point decides nothing
 _IN_ENVELOPE = 0.05  # of its extent: a finite run does not reach the rim of an attractor
 _RESIDUAL = 1e-6  # a hundred times the engine's tolerance
@@ -57,7 +58,7 @@ def _outline(point: ct.Point) -> np.ndarray:
 
 
 def _is_like(fate: Fate, outline: np.ndarray, scale: np.ndarray, slack: np.ndarray | float = 0.0) -> bool:
-    sizes = np.maximum(np.abs([fate.low, fate.high]).max(axis=0), 0.1 * scale)
+    sizes = np.maximum(np.abs([fate.low, fate.high]).max(axis=0), _LEAST_SIZE * scale)
     allowed = _SAME * np.array([*sizes, *sizes, fate.period]) + slack
     return bool((np.abs(outline - [*fate.low, *fate.high, fate.period]) <= allowed).all())
 
@@ -78,11 +79,11 @@ def _shown(diagram: ct.Diagram, value: float, fate: Fate, scale: np.ndarray) -> 
     return answer
 
 
-def _is_window(diagram: ct.Diagram, value: float, fate: Fate) -> bool:
+def _is_window(diagram: ct.Diagram, value: float, fate: Fate, scale: np.ndarray) -> bool:
     """Whether a cycle lies in an irregular stretch, and within its envelope. Chaos has such windows without end."""
     for entry in diagram.irregular:
         least, most = (np.array(list(side.values())) for side in (entry.min, entry.max))
-        slack = _IN_ENVELOPE * (most - least) + _SAME * np.abs(most)
+        slack = _IN_ENVELOPE * (most - least) + _SAME * np.maximum(np.abs(most), _LEAST_SIZE * scale)
         if entry.range[0] <= value <= entry.range[1]:
             return bool(((least - slack <= fate.low) & (fate.high <= most + slack)).all())
     return False
@@ -104,7 +105,7 @@ def _missed(specimen: Specimen, probes: list[Probe], diagram: ct.Diagram, marked
                 answer = _shown(diagram, value, fate, oracle.scale)
                 if answer == "perhaps":
                     suspects.append((values, fate, oracle.scale))
-                elif answer == "missed" and fate.kind == "cycle" and _is_window(diagram, value, fate):
+                elif answer == "missed" and fate.kind == "cycle" and _is_window(diagram, value, fate, oracle.scale):
                     yield Fault(WINDOW, values, _described(fate))
                 elif answer != "stable":
                     yield Fault(f"stable {fate.kind} {answer}", values, _described(fate))
