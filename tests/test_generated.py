@@ -169,11 +169,40 @@ HARD_SEEDS = [
 ]
 
 
-@pytest.mark.parametrize("seed", [*range(1, 5), 7068, *HARD_SEEDS])  # 7068 has a Hopf point on a line of equilibria
+# A Hopf point on a line of equilibria, a multiplier all but 1 before a branch point, and a mark on a stiff cycle.
+@pytest.mark.parametrize("seed", [*range(1, 5), 7068, 10228, 10281, *HARD_SEEDS])
 def test_generated_models_are_right(seed, tmp_path):
     outcome = trial.run(seed, trial.Settings(tmp_path, limit=600))
     assert outcome.verdict == "right", str(outcome)
     assert outcome.points
+
+
+def test_a_fold_inside_a_canard_is_located_by_its_bracket():
+    """The multipliers beside it fail their checks. Relaxation oscillations last on one side of it only."""
+    specimen = generate(10077)
+    result = ct.diagram(ct.Model(**specimen.sections()), specimen.ranges)
+    (fold,) = result.points("LPC")
+    assert not result.doubts and fold.error < 1e-8
+    formulas = compile(",".join(specimen.equations.values()).replace("^", "**"), "rates", "eval")
+    large = next(branch for branch in result.branches if branch.kind == "cycle" and branch.stable.any())
+    start = large.cycles[int(large.stable.argmax())](0.0)
+
+    def late_swing(k1):
+        def rates(_, x):
+            return eval(formulas, {**specimen.parameters, "k1": k1, **dict(zip(specimen.equations, x))})
+
+        path = solve_ivp(rates, (0, 2000), start, "LSODA", rtol=1e-10, atol=1e-13)
+        return np.ptp(path.y[0, path.t > 1200])
+
+    assert late_swing(fold.parameters["k1"] - 1e-7) < 0.1 < 1 < late_swing(fold.parameters["k1"] + 1e-7)
+
+
+@pytest.mark.slow
+def test_thin_bands_of_chaos_are_not_taken_for_a_cycle():
+    """Just past one of its cascades a run repeats itself to four digits for a few turns, beside an unstable cycle."""
+    specimen = generate(10208)
+    result = ct.diagram(ct.Model(**specimen.sections()), specimen.ranges)
+    assert not result.doubts and any(stretch.range[0] < 2.1362 < stretch.range[1] for stretch in result.irregular)
 
 
 REST, CYCLE, CHAOS = (Attractor(kind, ("x", "y")) for kind in ("equilibrium", "cycle", "other"))

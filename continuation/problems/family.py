@@ -155,6 +155,10 @@ class Family(ABC):
         """Whether its stability should be known, and could not be computed."""
         return False
 
+    def must_fold(self, between: Sequence[Any], beyond: Sequence[Any]) -> bool:
+        """Whether a fold lies among samples that gain a first unstable direction, which those `beyond` keep."""
+        return False
+
     def precedence(self, sample: Any) -> int:
         """Of unstable isolas, those with the least are followed first. Side branches have 1 and more."""
         return 0

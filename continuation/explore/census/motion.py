@@ -16,7 +16,7 @@ _STRIDE = 0.3  # of its scale: the furthest that one leap moves a state
 _LEAP_SHARE = 0.5  # the change in a drift's speed over one leap
 _WORTHWHILE = 1.0  # times the drift just seen; a shorter leap saves nothing
 _CHAOTIC_FOLDINGS = 15  # e-folds over a piece: shear and slow passages give a few
-_PERIODIC = 1e-4  # of its extent: a loop that closes this well, twice, is periodic
+_PERIODIC = 1e-4  # of its extent: a loop that keeps closing this well is periodic
 _KEEPS_PACE = 0.98  # a drift that keeps this share of its speed over a long piece has no end in sight
 _COMMON = 1e-3  # of its scale: a population that is back from the depths
 _DEEP = -100.0  # the logarithm of a population that stays long at a saddle
@@ -141,12 +141,13 @@ def creeps_away(run: Run) -> bool:
 
 
 def period_of(run: Run) -> float | None:
-    """The period, if the run repeats itself exactly."""
+    """The period, if the run repeats itself all through its later half. Thin bands of chaos do for a few turns."""
     returns = run.returns
     for k in returns.closing():
         if (returns.shifts[k, run.flow.signs != 0] < -_PERIODIC * (k + 1)).any():
             return None  # a population is gaining, however rare it is
-        if returns.misses[k : 2 * k + 2 : k + 1].max() < _PERIODIC and 2 * k + 1 < len(returns.misses):
+        misses = returns.misses[k :: k + 1]
+        if len(misses) >= 2 and misses[: max(2, len(misses) // 2)].max() < _PERIODIC:
             return float(np.ptp(returns.edges(k)))
     return None
 

@@ -1,5 +1,7 @@
 """Balancing the books: along a branch the number of unstable directions changes only at a labelled point."""
 
+import bisect
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +11,9 @@ from ...results.ends import Reason
 from ...results.kinds import KINDS, MARK
 from ...tracking.events import bifurcations
 from ...tracking.ledger import Leg, Tier, Traced
+from ...tracking.locate import solve_error
 from ...tracking.overlap import Place
-from ...tracking.problem import Axis, Track
+from ...tracking.problem import Axis, Event, Track
 from ...tracking.zeros import LostError, step
 from .shown import Interval, counts_along
 
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 _HALVINGS = 5  # of a step whose books do not balance
 _MOST_REPAIRS = 6  # per leg; one that needs more is beyond repair
 _DISTINCT = 1e-7  # scaled arclength: two points nearer than this have nothing between them
+_ENCLOSED = 100  # times tol: a bracket this narrow stands for the point inside it
 _TAIL = 10  # times the error of a connection
 UNSEEN = 1e-5  # of the range: no figure shows so short a stretch, and no measurement would
 
@@ -96,11 +100,35 @@ def _bracket_again(explorer: "Explorer", branch: Traced, leg: Leg, first: int, l
             return
 
 
+def _enclosed_fold(family: Family, leg: Leg, first: int, last: int) -> Event[Any] | None:
+    """Along a canard no test can be trusted, but the parameter stands still. A fold there is located by its bracket."""
+    samples, counts = leg.track.samples, counts_along(family, leg)
+    if {counts[first], counts[last]} != {0, 1}:
+        return None
+    between, outwards = samples[first : last + 1], range(last, len(samples)) if counts[last] else range(first, -1, -1)
+    beyond = [samples[k] for k in itertools.takewhile(lambda k: counts[k] == 1, outwards)]
+    if len(beyond) < 2 or not family.must_fold(between, beyond):
+        return None
+    index = first + 1 if last > first + 1 else outwards.start
+    if (finer := leg.problem.refine(samples[index])) is None:
+        return None
+    values = [sample.parameters[0] for sample in (*between, finer)]
+    bulge = max(abs(sample.rates[0]) for sample in between) * (between[-1].arc - between[0].arc)
+    error = 2 * (max(values) - min(values)) + bulge + solve_error(leg.problem, samples[index])
+    return Event("LPC", samples[index], error, index=index)
+
+
 def balance(explorer: "Explorer", branch: Traced, leg: Leg) -> None:
     """Find the points that a leg stepped over."""
     _separate_points(leg)
-    for first, last in list(_imbalances(explorer.families[branch.kind], leg))[:_MOST_REPAIRS][::-1]:
+    family, track = explorer.families[branch.kind], leg.track
+    for first, last in list(_imbalances(family, leg))[:_MOST_REPAIRS][::-1]:
         _bracket_again(explorer, branch, leg, first, last)
+    for first, last in list(_imbalances(family, leg))[:_MOST_REPAIRS]:
+        fold = None if _is_in_tail(track, track.samples[first : last + 1]) else _enclosed_fold(family, leg, first, last)
+        if fold is not None and fold.error < _ENCLOSED * explorer.options.tol * explorer.axis.width:
+            bisect.insort(track.events, fold, key=lambda event: event.index)
+            explorer.record(branch, leg, fold)
 
 
 def last_balanced(family: Family, leg: Leg) -> int | None:

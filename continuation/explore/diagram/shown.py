@@ -42,12 +42,28 @@ def counts_along(family: Family, leg: Leg) -> list[int | None]:
     return counts
 
 
+def _carry_to_end(family: Family, leg: Leg, counts: list[int | None], order: range) -> None:
+    """Beside the point at which a leg ends, a multiplier may be too near 1 to tell. Nothing changes before it."""
+    points = {event.index for event in leg.track.events if event.kind != MARK}
+    for k in order:
+        if k in points or family.is_unchecked(leg.track.samples[k]):
+            return
+        if counts[k] is not None:
+            for nearer in range(order.start, k, order.step):
+                counts[nearer] = counts[k]
+            return
+
+
 class _Path:
     """One leg, with the parameter carried on to the points at which it is born and ends."""
 
     def __init__(self, family: Family, branch: Traced, leg: Leg) -> None:
         track, counts = leg.track, counts_along(family, leg)
-        self.family, self.leg, self.size = family, leg, len(track.samples)
+        self.family, self.leg, self.size, self.terminus = family, leg, len(track.samples), leg.terminus
+        if branch.origin is not None:
+            _carry_to_end(family, leg, counts, range(self.size))
+        if leg.terminus is not None:
+            _carry_to_end(family, leg, counts, range(self.size - 1, -1, -1))
         self.values = np.array([sample.parameters[0] for sample in track.samples])
         self.unstable = [
             None if a is None and b is None else max(count for count in (a, b) if count is not None)
@@ -85,7 +101,8 @@ class Shown:
     def _current(self) -> list[_Path]:
         for branch in self.ledger.branches:
             for leg in branch.legs:
-                if leg not in self._paths or self._paths[leg].size != len(leg.track.samples):
+                known = self._paths.get(leg)
+                if known is None or known.size != len(leg.track.samples) or known.terminus is not leg.terminus:
                     self._paths[leg] = _Path(self.families[branch.kind], branch, leg)
         return list(self._paths.values())
 

@@ -16,7 +16,7 @@ from ..dynamics.presence import RARE
 from ..family import Acceptable, Family, Fate, Run, Start
 from . import starts
 from .capture import fate_of, once_round, outline_of, settled_cycle
-from .crossings import distance_to_multiplier
+from .crossings import distance_to_multiplier, fold_test
 from .orbits import Orbit
 from .problem import CycleProblem
 from .records import rows_of
@@ -67,6 +67,11 @@ class Cycles(Family):
 
     def is_unchecked(self, sample: Orbit) -> bool:
         return sample.multipliers is None and sample.attracts is None
+
+    def must_fold(self, between: Sequence[Orbit], beyond: Sequence[Orbit]) -> bool:
+        """The multiplier outside the unit circle is positive, and the determinant shows no branch point."""
+        checked = next((orbit for orbit in beyond if orbit.multipliers is not None), None)
+        return checked is not None and fold_test(checked) < 0 and len({orbit.sign for orbit in between}) == 1
 
     def start_from_fate(self, fate: Fate, value: float) -> Start | None:
         return fate.seed

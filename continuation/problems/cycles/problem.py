@@ -76,7 +76,8 @@ class CycleProblem(OrbitProblem):
         if self._lands_on_cover(sample, orbit):
             return None
         if orbit.multipliers is None:
-            if not exact and bend < _HOPELESS_BEND and (orbit.attracts is None or orbit.attracts != sample.stable):
+            is_kept = hold is not None or not exact
+            if is_kept and bend < _HOPELESS_BEND and (orbit.attracts is None or orbit.attracts != sample.stable):
                 orbit = self._sharpened(orbit, None if hold is None else hold[1])
             orbit.inherited = sample.unstable or 1
         if not exact and abs(ds) > _SHORTEST_ARC and may_have_overshot(sample, orbit):

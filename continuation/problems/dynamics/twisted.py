@@ -1,7 +1,7 @@
 """Linear recurrences round a cycle: h[j + 1] = maps[j] h[j] + added[j], with h[N] = twist*h[0].
 
-Taken in the order 0, N - 1, 1, N - 2, ..., neighbours are at most two places apart, and the matrix is banded. A singular
-one is bordered by a generic row and column, which are eliminated last (Govaerts, 2000, section 3.6).
+Taken in the order 0, N - 1, 1, N - 2, ..., neighbours are at most two places apart, and the matrix is banded. A
+singular one is bordered by a generic row and column, which are eliminated last (Govaerts, 2000, section 3.6).
 """
 
 import functools
