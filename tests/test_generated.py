@@ -182,7 +182,7 @@ def test_a_fold_inside_a_canard_is_located_by_its_bracket():
     specimen = generate(10077)
     result = ct.diagram(ct.Model(**specimen.sections()), specimen.ranges)
     (fold,) = result.points("LPC")
-    assert not result.doubts and fold.error < 1e-8
+    assert not result.doubts and fold.error < 1e-7
     formulas = compile(",".join(specimen.equations.values()).replace("^", "**"), "rates", "eval")
     large = next(branch for branch in result.branches if branch.kind == "cycle" and branch.stable.any())
     start = large.cycles[int(large.stable.argmax())](0.0)

@@ -16,7 +16,7 @@ def example_calls() -> list[tuple[Any, tuple[Any, ...]]]:
     vector, matrix, stack, flags = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, bool)
     scheme, field = radau(2), Field(0, vector, np.zeros(1, np.intp), matrix, 0, 0)
     values, blocks = collocation.allocate(field, 1, 2, 1)
-    course, stages = integrator.Course(vector, flags, flags, vector, vector), integrator.allocate(field, 1)
+    course, stages = integrator.Course(vector, flags, flags, vector, vector), integrator.allocate(1, 0, 0)
     return [
         (floquet.floquet_multipliers, (stack, matrix, 0.0, True, matrix)),
         (mesh.plan, (scheme, field, vector, values, blocks, 0.0, 0, vector)),

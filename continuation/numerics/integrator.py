@@ -107,12 +107,13 @@ class Stages(Bundle):
     scratch: np.ndarray
 
 
-def allocate(field: Field, n: int) -> Stages:
+def allocate(n: int, lower: int, upper: int) -> Stages:
+    """For a Jacobian with these bandwidths."""
     return Stages(
         np.zeros((_NODES, n)),
         np.zeros((1, n, n)),
         np.zeros((1, 1, n)),
-        aligned_empty(*matrix_shape(n, field.lower, max(field.upper, 1))),
+        aligned_empty(*matrix_shape(n, lower, max(upper, 1))),
         np.zeros(pivot_shape(n), np.intp),
         aligned_empty(n),
         np.ones(n),

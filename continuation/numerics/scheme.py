@@ -41,6 +41,12 @@ def _scheme(roots: np.ndarray) -> Scheme:
     )
 
 
+@functools.lru_cache(maxsize=16)
+def through(abscissae: tuple[float, ...]) -> Scheme:
+    """The scheme of a stored curve."""
+    return _scheme(2 * np.array(abscissae[1:]) - 1)
+
+
 @functools.cache
 def radau(m: int) -> Scheme:
     """Radau IIA: order 2m - 1, and L-stable (Hairer and Wanner, 1996, section IV.5)."""

@@ -155,8 +155,8 @@ class Family(ABC):
         """Whether its stability should be known, and could not be computed."""
         return False
 
-    def must_fold(self, between: Sequence[Any], beyond: Sequence[Any]) -> bool:
-        """Whether a fold lies among samples that gain a first unstable direction, which those `beyond` keep."""
+    def must_fold(self, stable: Sequence[Any], unstable: Sequence[Any]) -> bool:
+        """Whether a fold parts stable samples from those with one unstable direction. The nearest come first."""
         return False
 
     def precedence(self, sample: Any) -> int:

@@ -12,6 +12,8 @@ import numpy as np
 from ..errors import unknown_name
 from .hdf5 import Tree
 
+_LARGEST_LOG = 700.0
+
 
 def to_chart(states: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """Stored values from states (..., n): log|state| where the sign is not 0, kept finite at zero."""
@@ -21,9 +23,11 @@ def to_chart(states: np.ndarray, signs: np.ndarray) -> np.ndarray:
 def from_chart(nodes: np.ndarray, signs: np.ndarray) -> np.ndarray:
     """States (..., n) from stored values: sign*exp(value) where the sign is not 0."""
     logged = signs.nonzero()[0].tolist()
+    if signs.tolist() == [1] * len(signs):
+        return np.exp(np.minimum(nodes, _LARGEST_LOG))
     states = np.array(nodes, dtype=float) if logged else nodes
     for k in logged:  # NumPy is slow along a short last axis
-        states[..., k] = signs.item(k) * np.exp(np.minimum(nodes[..., k], 700.0))
+        states[..., k] = signs.item(k) * np.exp(np.minimum(nodes[..., k], _LARGEST_LOG))
     return states
 
 
@@ -49,13 +53,15 @@ class Piecewise:
 
     @cached_property
     def edges(self) -> np.ndarray:
-        return np.concatenate([[0.0], np.cumsum(self.durations)])
+        edges = np.zeros(len(self.durations) + 1)
+        self.durations.cumsum(out=edges[1:])
+        return edges
 
     @cached_property
     def times(self) -> np.ndarray:
         """The times of the nodes, which crowd where the solution moves fast."""
         inner = self.edges[:-1, None] + self.durations[:, None] * self.abscissae
-        return np.append(inner, self.edges[-1])
+        return np.concatenate([inner.ravel(), self.edges[-1:]])
 
     @cached_property
     def values(self) -> np.ndarray:

@@ -65,6 +65,7 @@ class Coverage(Generic[S]):
     def __init__(self) -> None:
         self._tracks: list[tuple[Problem[S], Track[S]]] = []
         self._signatures: dict[Track[S], np.ndarray] = {}
+        self._sizes, self._stacked = list[int](), np.zeros((0, 0))
 
     def add(self, problem: Problem[S], track: Track[S]) -> None:
         self._tracks.append((problem, track))
@@ -72,17 +73,37 @@ class Coverage(Generic[S]):
     def covers(self, seed_problem: Problem[S], seed: S) -> bool:
         return self.place_of(seed_problem, seed) is not None
 
+    def _rows(self) -> np.ndarray:
+        """The signatures of all samples, track after track."""
+        sizes = [len(track.samples) for _, track in self._tracks]
+        if sizes != self._sizes:
+            for problem, track in self._tracks:
+                if len(self._signatures.get(track, ())) != len(track.samples):
+                    self._signatures[track] = np.array([problem.signature(sample)[0] for sample in track.samples])
+            self._sizes, self._stacked = sizes, np.vstack([self._signatures[track] for _, track in self._tracks])
+        return self._stacked
+
     def place_of(self, seed_problem: Problem[S], seed: S) -> Place[S] | None:
+        if not self._tracks:
+            return None
         goal, scale = seed_problem.signature(seed)
-        for problem, track in self._tracks:
-            if len(self._signatures.get(track, ())) != len(track.samples):
-                self._signatures[track] = np.array([problem.signature(sample)[0] for sample in track.samples])
-            offsets = (self._signatures[track] - goal) / scale
-            reach, lengths = np.linalg.norm(offsets, axis=1), np.linalg.norm(np.diff(offsets, axis=0), axis=1)
-            slack = SAME * problem.agreement
-            if reach.min() < slack:
-                return Place(track, int(reach.argmin()), track.samples[reach.argmin()])
-            for k in np.flatnonzero(reach[:-1] + reach[1:] < (1 + _NEAR_CHORD) * lengths + slack).tolist():
+        offsets = (self._rows() - goal) / scale
+        reach, lengths = _lengths(offsets), _lengths(offsets[1:] - offsets[:-1])
+        slacks = np.repeat([SAME * problem.agreement for problem, _ in self._tracks], self._sizes)
+        is_at = reach < slacks
+        is_beside = np.append(reach[:-1] + reach[1:] < (1 + _NEAR_CHORD) * lengths + slacks[1:], False)
+        stops = np.cumsum(self._sizes)
+        is_beside[stops - 1] = False
+        for number in dict.fromkeys(stops.searchsorted(np.flatnonzero(is_at | is_beside), side="right").tolist()):
+            (problem, track), own = self._tracks[number], slice(stops[number] - self._sizes[number], stops[number])
+            if is_at[own].any():
+                nearest = int(reach[own].argmin())
+                return Place(track, nearest, track.samples[nearest])
+            for k in np.flatnonzero(is_beside[own]).tolist():
                 if (found := passes_through(problem, track.samples[k], track.samples[k + 1], seed)) is not None:
                     return Place(track, k, found)
         return None
+
+
+def _lengths(rows: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))

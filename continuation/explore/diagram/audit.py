@@ -39,6 +39,7 @@ _NARROW = 2e-3  # of the range: convergence is slow this near a bifurcation, and
 _AT_END = 1.3e-4  # of the range: where a branch that only just enters it is looked for
 _PAST = 4e-3  # of the range: how far past the end of a stable stretch its last state is set free
 _NEARER = (1.0, 0.2, 0.04)  # of that way; each stage of a cascade is about a fifth of the last
+_CASCADE_REST = 0.3  # of a stage: all the later ones together, by Feigenbaum's constant and a little more
 _BURST = 8  # spikes: such a cycle changes with each spike added, so if it cannot be followed its envelope is shown
 
 
@@ -52,6 +53,7 @@ class Audit:
         self.is_finished = False
         self._is_small = self.system.dimension <= _FEW_STATES
         self._edges_tried: set[float] = set()
+        self._nearer: list[tuple[Edge, list[float]]] = []  # values past an edge that irregular motion made needless
         self._scanned, self._scanned_evenly = 0, list[float]()
         self._spent: Counter[str] = Counter()  # on simulations, by their purpose
         self._known: dict[tuple[float, int], list[Fate]] = {}  # by value and number of branches
@@ -110,6 +112,7 @@ class Audit:
             self._survey(float(np.mean(max(unvisited, key=np.ptp))))
             self._chart_irregular()
         self._drop_transients()
+        self._look_behind_transients()
         self.is_finished = True
 
     def _drop_transients(self) -> None:
@@ -309,16 +312,30 @@ class Audit:
             if edge is None:
                 return
             self._edges_tried.add(edge.value)
-            for value in self._values_past(edge):
-                self._follow(self.probes.at(value), edge.state, "from just past the end of a stable stretch")
-                if self.probes.has_irregular_near(edge.value):
-                    break
+            self._look_past(edge, self._values_past(edge))
+
+    def _look_past(self, edge: Edge, values: list[float]) -> None:
+        """Ever nearer to the edge, until there is irregular motion. The rest are kept, in case that is a transient."""
+        while values:
+            self._follow(self.probes.at(values.pop(0)), edge.state, "from just past the end of a stable stretch")
+            if values and self.probes.has_irregular_near(edge.value):
+                self._nearer.append((edge, values))
+                return
+
+    def _look_behind_transients(self) -> None:
+        """A long transient is the ghost of an attractor, which may live between it and the edge."""
+        while bare := [entry for entry in self._nearer if not self.probes.has_irregular_near(entry[0].value)]:
+            self._nearer = [entry for entry in self._nearer if self.probes.has_irregular_near(entry[0].value)]
+            for edge, values in bare:
+                self._look_past(edge, values)
+            self._chart_irregular()
+            self._drop_transients()
 
     def _values_past(self, edge: Edge) -> list[float]:
         """The chaos that ends a cascade, or a torus, may soon meet its crisis, so those are looked for nearer too."""
         way, near = self._past(edge) - edge.value, UNSEEN * self.axis.width
         kinds = {point.kind for point in self.explorer.ledger.specials if abs(point.values[0] - edge.value) < near}
-        least = 0.0 if "NS" in kinds else edge.width if "PD" in kinds else np.inf
+        least = 0.0 if "NS" in kinds else _CASCADE_REST * edge.width if "PD" in kinds else np.inf
         return [edge.value + way * share for share in _NEARER if share == 1 or abs(way) * share > least]
 
     def _chart_irregular(self) -> None:

@@ -105,11 +105,14 @@ def _enclosed_fold(family: Family, leg: Leg, first: int, last: int) -> Event[Any
     samples, counts = leg.track.samples, counts_along(family, leg)
     if {counts[first], counts[last]} != {0, 1}:
         return None
-    between, outwards = samples[first : last + 1], range(last, len(samples)) if counts[last] else range(first, -1, -1)
-    beyond = [samples[k] for k in itertools.takewhile(lambda k: counts[k] == 1, outwards)]
-    if len(beyond) < 2 or not family.must_fold(between, beyond):
+
+    def alike(way: range) -> list[Any]:
+        return [samples[k] for k in itertools.takewhile(lambda k: counts[k] == counts[way.start], way)]
+
+    sides = {counts[first]: alike(range(first, -1, -1)), counts[last]: alike(range(last, len(samples)))}
+    if min(map(len, sides.values())) < 2 or not family.must_fold(sides[0], sides[1]):
         return None
-    index = first + 1 if last > first + 1 else outwards.start
+    between, index = samples[first : last + 1], first + 1
     if (finer := leg.problem.refine(samples[index])) is None:
         return None
     values = [sample.parameters[0] for sample in (*between, finer)]

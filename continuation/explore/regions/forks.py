@@ -36,6 +36,11 @@ def _shared(system: System) -> list[object]:
     return [system, system.model, system.model.structure, system.equations, Switches.of(system.equations)]
 
 
+def _from_before(number: int) -> object:
+    """Stands in a pickle for one of the `_shared` objects, which only an `_Unpacker` knows."""
+    raise pickle.UnpicklingError(f"shared object {number} is not at hand")
+
+
 def _field(system: System, variant: Any, members: list[Any]) -> Field:
     return replace(Field(*members), address=system.equations.address(*variant))
 
@@ -45,10 +50,9 @@ class _Packer(pickle.Pickler):
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
         self.system, self.numbers = system, {id(item): k for k, item in enumerate(_shared(system)) if item is not None}
 
-    def persistent_id(self, item: Any) -> int | None:
-        return self.numbers.get(id(item))
-
     def reducer_override(self, item: Any) -> Any:
+        if id(item) in self.numbers:  # `persistent_id` would be asked about every float too
+            return _from_before, (self.numbers[id(item)],)
         if isinstance(item, Field):  # its code may have been compiled after the fork, at an address of that process
             variant = self.system.equations.variant_at(item.address)
             return _field, (self.system, variant, [getattr(item, member.name) for member in fields(item)])
@@ -62,8 +66,9 @@ class _Unpacker(pickle.Unpickler):
         super().__init__(file)
         self.shared = _shared(system)
 
-    def persistent_load(self, number: int) -> object:
-        return self.shared[number]
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        return self.shared.__getitem__ if found is _from_before else found
 
 
 def _drawn(tickets: int) -> Iterator[int]:

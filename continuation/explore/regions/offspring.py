@@ -46,7 +46,7 @@ def _reach(leg: Leg, parent: Special) -> float:
     if parent.kind == "NCH":
         left = curve.way_to_fold(leg.track)
         return SAME_CURVE + (_SLOWEST_APPROACH * left if left < np.inf else 0.0)
-    if last.size >= _SMALL_ORBIT:
+    if last.size >= _SMALL_ORBIT and not (isinstance(curve, OrbitCurve) and curve.has_shrunk(leg.track)):
         return SAME_CURVE
     left = curve.way_to_vanishing(last) if curve.surrounds(last, parent.event.sample.x) else np.inf
     return max(_NEAR_END, _SLOWEST_APPROACH * left) if left < np.inf else _NEAR_END

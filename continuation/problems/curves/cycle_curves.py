@@ -151,10 +151,19 @@ class OrbitCurve(OrbitProblem):
         moves = (abs(p - q) / axis.width for p, q, axis in zip(earlier.parameters, last.parameters, self.axes))
         return max(moves) < _STANDSTILL
 
+    def has_shrunk(self, track: Track[Orbit]) -> bool:
+        """Whether the orbit is a speck beside the largest on its curve. Sizes level off above the states' scales."""
+        last = track.samples[-1]
+        if last.size < _SHRUNK * max(orbit.size for orbit in track.samples):
+            return True
+        extremes = np.array([orbit.extremes for orbit in track.samples])
+        spans = extremes[:, 1] - extremes[:, 0]
+        return bool((spans[-1] <= _SHRUNK * spans.max(axis=0)).all())
+
     def ending(self, track: Track[Orbit]) -> End | None:
         first, last = track.samples[0], track.samples[-1]
         is_arriving = self.way_to_vanishing(last) < ARRIVED and last.size < _BELOW_START * first.size
-        if is_arriving and last.size < max(_VANISHED, _SHRUNK * max(orbit.size for orbit in track.samples)):
+        if is_arriving and (last.size < _VANISHED or self.has_shrunk(track)):
             return End(Reason.JOINED, f"its orbit shrinks to a point near {self.where(last)}")
         if last.period > _LONG_PERIOD * first.period and self._stands_still(track):
             return End(Reason.JOINED, f"its period grows without bound near {self.where(last)}")

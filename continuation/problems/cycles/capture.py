@@ -12,7 +12,7 @@ from ..dynamics.scaling import LEAST_SPAN
 from ..dynamics.system import System
 from ..family import Fate, Run
 from .orbits import Orbit, OrbitProblem
-from .starts import Seed, edges_until, from_loop
+from .starts import Seed, edges_until, from_loop, in_whole_groups
 
 _ALIKE = 0.03  # of each amplitude, and of the period: a loop this like a known cycle is on its way to it
 _SETTLED = 1e-4  # of its extent: a loop that closes this well attracts, even if its multipliers cannot be had
@@ -90,6 +90,7 @@ def _cycle(line: Line, run: Run, k: int, known: Sequence[Fate]) -> Fate | None:
             return other
     if run.is_encore and not run.is_last_try:
         return None
+    edges = in_whole_groups(edges)
     for absent in _absences(run, k, np.abs(extremes).max(axis=0)):
         seed = from_loop(line, piece, edges, run.value, absent)
         if seed is None or seed.orbit.size < _LEAST_SIZE or seed.orbit.stable is False:

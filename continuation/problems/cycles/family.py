@@ -27,6 +27,7 @@ _STEEP = 1e-6  # of the range
 _NEUTRAL = 1e-4  # a stored cycle with a multiplier this near the unit circle may be singular
 _OUTSIDE = 0.1  # of the amplitude: more than the difference between a cycle and the next sample
 _LOCATED = 1e-3  # how much nearer in the parameter a leg must arrive at a point that it has located itself
+_ERROR_UNIT = 100  # times its error: or within about twice that, if it is larger
 _JUST_BESIDE = 1e-6  # of the range: the parent is regular at a PD, and in a window it may exist only briefly
 _BESIDE = 1e-4  # of the range: how far from a branching point its parent is solved for, to be regular
 
@@ -68,10 +69,10 @@ class Cycles(Family):
     def is_unchecked(self, sample: Orbit) -> bool:
         return sample.multipliers is None and sample.attracts is None
 
-    def must_fold(self, between: Sequence[Orbit], beyond: Sequence[Orbit]) -> bool:
+    def must_fold(self, stable: Sequence[Orbit], unstable: Sequence[Orbit]) -> bool:
         """The multiplier outside the unit circle is positive, and the determinant shows no branch point."""
-        checked = next((orbit for orbit in beyond if orbit.multipliers is not None), None)
-        return checked is not None and fold_test(checked) < 0 and len({orbit.sign for orbit in between}) == 1
+        a, b = (next((orbit for orbit in side if orbit.multipliers is not None), None) for side in (stable, unstable))
+        return a is not None and b is not None and fold_test(b) < 0 and a.sign == b.sign
 
     def start_from_fate(self, fate: Fate, value: float) -> Start | None:
         return fate.seed
@@ -135,7 +136,7 @@ class Cycles(Family):
             other = special.signature.copy()
             if special.kind == "PD":  # both are located, and a doubled cycle may return to a like one close by
                 other[-2] += math.log(2)
-                scale[-1] *= _LOCATED
+                scale[-1] = max(_LOCATED * scale[-1], _ERROR_UNIT * events[-1].error if is_located else 0.0)
         return float(np.abs((other - signature) / scale).max())
 
     def parents(self, leg: Leg) -> list[Fate]:

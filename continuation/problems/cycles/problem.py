@@ -147,10 +147,6 @@ class CycleProblem(OrbitProblem):
         logarithmic, scale = self.metric.logarithmic, self.system.scale
         return count_turns(self.scheme, orbit.y, orbit.intervals, orbit.period, logarithmic, scale, within)
 
-    def is_double_cover(self, orbit: Orbit) -> bool:
-        """Whether the orbit is a cycle of half its period, run through twice."""
-        return self.covers(orbit) % 2 == 0
-
     def is_same_point(self, known: Event[Orbit], event: Event[Orbit]) -> bool:
         """Deep in a cascade, distinct points have orbits that look alike; their parameters tell them apart."""
         first, second = ((point.limit or point.sample.parameters)[0] for point in (known, event))
@@ -166,10 +162,20 @@ class CycleProblem(OrbitProblem):
         return super().details(event) | described(event.kind, angle, cubic)
 
     def ends_at(self, track: Track[Orbit], event: Event[Orbit]) -> End | None:
+        """At its PD a doubled branch has a pitchfork. A kink's error on the mesh blurs that, even into a fold."""
+        if event.kind not in ("BPC", "LPC"):
+            return None
+        blur = math.sqrt(event.error / self.axis.width) if self.has_corners else 0.0
+        if blur and self._has_been_away(track, blur) and (end := self._halved(track, event.sample, blur)):
+            return end
         return self._halved(track, event.sample) if event.kind == "BPC" else None
 
-    def _halved(self, track: Track[Orbit], orbit: Orbit) -> End | None:
-        if not self.is_double_cover(orbit):
+    def _has_been_away(self, track: Track[Orbit], within: float = _REPEATS) -> bool:
+        """Whether some orbit of the track is no cycle of half its period, run through twice."""
+        return any(self.covers(orbit, within) % 2 for orbit in track.samples)
+
+    def _halved(self, track: Track[Orbit], orbit: Orbit, within: float = _REPEATS) -> End | None:
+        if self.covers(orbit, within) % 2:
             return None
         track.arrival = "PD"
         return End(Reason.JOINED, f"returns to the cycle of half its period at {self.where(orbit)}")
@@ -178,5 +184,5 @@ class CycleProblem(OrbitProblem):
         return ends.ending(self, track, self.max_period)
 
     def stalled(self, track: Track[Orbit]) -> End | None:
-        has_been_away = not all(map(self.is_double_cover, track.samples))
-        return ends.stalled(self, track) or (self._halved(track, track.samples[-1]) if has_been_away else None)
+        end = ends.stalled(self, track)
+        return end or (self._halved(track, track.samples[-1]) if self._has_been_away(track) else None)

@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics import mesh
+from ...numerics.compiler.lanes import WIDTH
 from ...numerics.corrector import solve_for_gaps
-from ...numerics.scheme import nearly_gauss
+from ...numerics.scheme import nearly_gauss, through
 from ...results.orbit import Cycle, Piecewise, from_chart, to_chart
 from ..dynamics.extinction import instant_decays
 from ..dynamics.line import Line
 from ..dynamics.normal_forms import hopf_mode
 from ..dynamics.presence import RARE
+from ..dynamics.recurrence import bounds
 from ..dynamics.roots import jacobian_at
 from .crossings import distance_to_multiplier
 from .invaders import growth_when_rare, invader
@@ -196,7 +199,7 @@ def from_branch_point(line: Line, parent: CycleProblem, point: Orbit, acceptable
         _step_aside(_same_chart(line, parent), point, point.y, point.tangent, sign * gaps, acceptable)
         for sign in (1, -1)
     )
-    return [seed for seed in sides if seed is not None]
+    return [seed for seed in sides if seed is not None and seed.problem.covers(seed.orbit) == 1]
 
 
 def _whole_groups(line: Line, value: float, typical: np.ndarray, absent: np.ndarray, reach: np.ndarray) -> np.ndarray:
@@ -207,6 +210,17 @@ def _whole_groups(line: Line, value: float, typical: np.ndarray, absent: np.ndar
         if system.stay_absent(line.at(value), np.where(group, 0.0, typical)):
             return group
     return absent & system.invariant
+
+
+def _nodes_on(curve: Piecewise, edges: np.ndarray) -> np.ndarray:
+    """A stretch of a curve, as it is stored, at the nodes of a mesh. The last is the first again."""
+    source, abscissae = through(tuple(curve.abscissae.tolist())), nearly_gauss(DEGREE).abscissae
+    count, n, no_guides = len(edges) - 1, len(curve.signs), np.empty((0, 0))
+    y, moved = np.concatenate([curve.nodes.ravel(), curve.durations]), np.empty((count * (DEGREE + 1) + 1) * n + count)
+    mesh.move_to_edges(source, abscissae, y, no_guides, len(curve.durations), edges, moved, no_guides)
+    nodes = moved[:-count].reshape(-1, n)
+    nodes[-1] = nodes[0]
+    return nodes
 
 
 def from_loop(
@@ -222,29 +236,38 @@ def from_loop(
     The populations marked in `absent` are taken as zero. With a nonzero `aside`, the curve is a cycle already, and
     the result is that far from it along its branch.
     """
-    times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * nearly_gauss(DEGREE).abscissae, edges[-1])
-    stored = loop.stored_at(times)
+    stored = _nodes_on(loop, edges)
     states = from_chart(stored, loop.signs)
-    typical = np.where(loop.signs != 0, loop.signs, states.mean(axis=0))
-    absent = _whole_groups(line, value, typical, absent, np.abs(states).max(axis=0))
+    typical = np.where(loop.signs != 0, loop.signs, np.ones(len(states)) @ states / len(states))
+    absent = _whole_groups(line, value, typical, absent, np.abs(bounds(states)).max(axis=0))
     problem = _problem_for(line, value, np.where(absent, 0.0, typical))
     problem.remove(instant_decays(line.system, line.at(value), states, absent, edges[-1] - edges[0]))
-    with np.errstate(divide="ignore"):
-        nodes = np.where(problem.signs != 0, np.where(loop.signs != 0, stored, np.log(np.abs(states))), states)
+    nodes = stored
+    if problem.signs.tolist() != loop.signs.tolist():
+        with np.errstate(divide="ignore"):
+            nodes = np.where(problem.signs != 0, np.where(loop.signs != 0, stored, np.log(np.abs(states))), states)
     nodes[:, absent] = 0.0
-    y = np.concatenate([nodes.ravel(), np.diff(edges), [value]])
+    y = np.concatenate([nodes.ravel(), edges[1:] - edges[:-1], [value]])
     intervals, guide = len(edges) - 1, problem.along_parameter(y, 0)
     solved = problem.correct(y, intervals, guide[None], math.inf) if aside else None
     if solved is not None:
         guide = solved.tangents[0] * line.inwards(value)
         y = problem.predicted(Orbit(y, guide, [value], [0.0], intervals=intervals), aside * min(1.0, 2 * solved.size))
     orbit = problem.settle(y, intervals, guide, fixed_parameter=solved is None)
+    problem.release()  # most such cycles are never continued
     if orbit is None:
         return None
     if solved is None:
         orbit.y[-1] = orbit.parameters[0] = value
     orbit.growth = -0.5  # not known yet, so the first step is a careful one
     return Seed(problem, orbit)
+
+
+def in_whole_groups(edges: np.ndarray) -> np.ndarray:
+    """A mesh like this one, with a multiple of eight intervals. Those cost no more, and find work arrays to reuse."""
+    count = len(edges) - 1
+    whole = count + -count % WIDTH
+    return np.interp(np.arange(whole + 1) * (count / whole), np.arange(count + 1), edges)
 
 
 def edges_until(curve: Piecewise, time: float) -> np.ndarray:

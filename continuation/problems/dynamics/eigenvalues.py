@@ -14,6 +14,7 @@ COMMON_NOISE = 1e-12  # of the spectral radius: a level that serves for every ei
 BLURRED = 1e6  # times the common noise, whose square root can split a double eigenvalue; under it, look closer
 _ENTRY_NOISE = 1e-13  # relative: some hundred roundings in an entry of the Jacobian, or in a state
 _SPLIT = 100  # times its own noise: an imaginary part that cannot come from a double real eigenvalue
+_WORK_ROWS = 130  # as much scratch as LAPACK's blocked routines can use
 _PROBE = 1e-7  # scaled: a move that shows how the Jacobian depends on the solution
 
 
@@ -44,10 +45,17 @@ def jacobian_beside(system: System, parameters: np.ndarray, x: np.ndarray, dista
 def _eigentriples(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eigenvalues, and left and right vectors as columns, with left.T @ matrix = values * left.T."""
     if len(matrix) > 2:
-        from scipy.linalg import eig  # slow to import, and the plane does without
+        from scipy.linalg.lapack import dgeev  # slow to import, and the plane does without
 
-        values, left, right = eig(matrix, left=True, check_finite=False)
-        return values, left.conj(), right
+        real, imaginary, *packed, failed = dgeev(matrix, lwork=_WORK_ROWS * len(matrix))
+        if failed:
+            raise np.linalg.LinAlgError("the eigenvalues did not converge")
+        left, right = vectors = np.array(packed, complex)
+        for k, part in enumerate(imaginary.tolist()):
+            if part > 0:  # a conjugate pair comes as its real and its imaginary part
+                vectors[:, :, k] += 1j * vectors[:, :, k + 1]
+                vectors[:, :, k + 1] = vectors[:, :, k].conj()
+        return real + 1j * imaginary, left.conj(), right
     values, right = np.linalg.eig(matrix)
     left = right if len(matrix) == 1 else right[::-1, ::-1] * [[1], [-1]]  # each is orthogonal to the other's right
     return values.astype(complex), left, right

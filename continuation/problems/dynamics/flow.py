@@ -9,6 +9,7 @@ from ...numerics import integrator
 from ...numerics.scheme import radau
 from ...results.orbit import Piecewise, from_chart
 from ...tracking.problem import ON_BOUND
+from .scratch import for_integration
 from .system import System, linearisation
 
 _ABSENT = -1e200  # the logarithm that stands for a population at zero
@@ -61,7 +62,6 @@ class Flow:
         logged = system.invariant | (system.chart(parameters, x) != 0)
         self.signs = (np.where(x < 0, -1, 1) * logged).astype(np.int8)
         self.field = system.field(parameters, signs=self.signs)
-        self._stages = integrator.allocate(self.field, system.n)
         self.far = far * np.maximum(system.scale, np.abs(x))
         slack = (_SLACK_TOLS * tol + ON_BOUND) * system.scale
         low = np.maximum(system.low[system.kept] - slack, -self.far)
@@ -99,9 +99,9 @@ class Flow:
         nodes, durations = np.empty((steps * size + 1, self.system.n)), np.empty(steps)
         nodes[0] = self.u
         span = self.direction * min(until - self.time, _FOREVER)
-        method, flat = integrator.method(), nodes.ravel()
+        method, stages, flat = integrator.method(), for_integration(self.field, self.system.n), nodes.ravel()
         status, count, self.h, self.longest = integrator.integrate(
-            method, self.field, self.course, self._stages, span, self.h, self.longest, self.tol, flat, durations
+            method, self.field, self.course, stages, span, self.h, self.longest, self.tol, flat, durations
         )
         self.system.effort += count
         names = tuple(self.system.model.states[i] for i in self.system.kept)

@@ -12,13 +12,13 @@ _ROUNDING = 1e-13  # relative: what solves and eigenvectors leave in a state or 
 
 def hopf_mode(system: System, jacobian: np.ndarray, scale: np.ndarray, omega: float) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvector q for the eigenvalue nearest i*omega, of length 1 in the user's states, and the left
-    eigenvector p, as a row, with p q = 1."""
-    scaled = jacobian * scale / scale[:, None]
-    values, columns = np.linalg.eig(np.array([scaled, scaled.T]))
-    right, left = np.abs(values - 1j * omega).argmin(axis=1).tolist()
-    q, p = columns[0, :, right] * scale, columns[1, :, left] / scale
-    q = q / np.linalg.norm(system.own_part(q))
-    return q, p / (p @ q)
+    eigenvector p, as a row, with p q = 1. A stack of Jacobians gives a stack of each."""
+    scaled = (jacobian * scale / scale[:, None]).reshape(-1, len(scale), len(scale))
+    values, columns = np.linalg.eig(np.concatenate([scaled, scaled.transpose(0, 2, 1)]))
+    nearest = columns[np.arange(len(values)), :, np.abs(values - 1j * omega).argmin(axis=1)]
+    q, p = nearest[: len(scaled)] * scale, nearest[len(scaled) :] / scale
+    q = q / np.linalg.norm(system.own_part(q.T), axis=0)[:, None]
+    return q.reshape(jacobian.shape[:-1]), (p / (p * q).sum(axis=1, keepdims=True)).reshape(jacobian.shape[:-1])
 
 
 def first_lyapunov(
@@ -28,8 +28,8 @@ def first_lyapunov(
 
     The length of q is taken in the user's states, or in the kept states divided by `units`.
     """
-    found = _lyapunov(system, parameters, x, omega, units)
-    return None if found is None else found[0]
+    (l1,), _ = _lyapunov(system, parameters[None], x[None], omega, units)
+    return l1 if math.isfinite(l1) else None
 
 
 def signed_lyapunov(system: System, parameters: np.ndarray, x: np.ndarray, omega: float, error: float) -> float | None:
@@ -46,39 +46,38 @@ def lyapunov_and_noise(
     moved[[system.index(axis.name) for axis in system.axes]] += error
     shares = _ROUNDING / np.sqrt(np.arange(1, system.n + 1))
     beside = x + np.where(system.invariant & (x == 0), 0.0, shares * np.maximum(np.abs(x), system.scale))
-    found, other = _lyapunov(system, parameters, x, omega, units), _lyapunov(system, moved, beside, omega, units)
-    if found is None:
+    (l1, other), (terms, _) = _lyapunov(system, np.array([parameters, moved]), np.array([x, beside]), omega, units)
+    if not math.isfinite(l1):
         return None
-    l1, terms = found
-    noise = _ROUNDING * terms + (abs(other[0] - l1) if other else 0.0)
+    noise = _ROUNDING * terms + (abs(other - l1) if math.isfinite(other) else 0.0)
     return l1 if abs(l1) > noise else 0.0, noise
 
 
-def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """matrix @ vector, without the states that do not move: across a plane, derivatives may be infinite."""
-    moves = vector != 0
-    return matrix[:, moves] @ vector[moves]
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each matrix times its vector, without the states that do not move: across a plane, slopes may be infinite."""
+    return np.einsum("kij,kj->ki", np.where(vectors[:, None] != 0, matrices, 0.0), vectors)
 
 
 def _lyapunov(
     system: System, parameters: np.ndarray, x: np.ndarray, omega: float, units: np.ndarray | None
-) -> tuple[float, float] | None:
-    """The coefficient, and the size of the terms that were summed for it."""
-    second, third = system.equations.higher_derivatives
-    jacobian, scale = jacobian_at(system, parameters, x), np.maximum(np.abs(x), system.scale)
-    scaled = jacobian * scale / scale[:, None]
+) -> tuple[list[float], list[float]]:
+    """At each row of parameters and states: the coefficient or NaN, and the size of the terms summed for it."""
+    (second, third), identity = system.equations.higher_derivatives, np.eye(system.n)
+    jacobians = np.array([jacobian_at(system, *place) for place in zip(parameters, x)])
+    scale = np.maximum(np.abs(x[0]), system.scale)
+    scaled = jacobians * scale / scale[:, None]
     try:
-        q, p = hopf_mode(system, jacobian, scale, omega)
+        q, p = hopf_mode(system, jacobians, scale, omega)
         if units is not None:
-            length = np.linalg.norm(q / units)
-            q, p = q / length, p * length
-        along_q = second(x=x, p=parameters, u=q, v=np.eye(system.n))  # the matrix of B(q, .)
-        mean_shift = -scale * np.linalg.solve(scaled, _times(along_q, q.conj()) / scale)
-        harmonic = scale * np.linalg.solve(2j * omega * np.eye(system.n) - scaled, _times(along_q, q) / scale)
+            lengths = np.linalg.norm(q / units, axis=1, keepdims=True)
+            q, p = q / lengths, p * lengths
+        places = {"x": x.T[..., None], "p": parameters.T[..., None], "u": q.T[..., None]}
+        along_q = second(**places, v=identity[:, None]).transpose(1, 0, 2)  # the matrices of B(q, .)
+        sides = np.array([_times(along_q, q.conj()), _times(along_q, q)]) / scale
+        operators = np.array([-scaled, 2j * omega * identity - scaled])
+        mean_shift, harmonic = scale * np.linalg.solve(operators, sides[..., None])[..., 0]
     except np.linalg.LinAlgError:
-        return None
-    with_shift, with_harmonic = 2 * _times(along_q, mean_shift), _times(along_q.conj(), harmonic)
-    cubic = third(x=x, p=parameters, u=q, v=q, w=q.conj())
-    l1 = float((p @ (cubic + with_shift + with_harmonic)).real / (2 * omega))
-    terms = float(np.abs(p) @ (np.abs(cubic) + np.abs(with_shift) + np.abs(with_harmonic)) / (2 * omega))
-    return (l1, terms) if math.isfinite(l1) else None
+        return [math.nan] * len(x), [math.nan] * len(x)
+    cubic = third(x=x.T, p=parameters.T, u=q.T, v=q.T, w=q.T.conj()).T
+    terms = p * np.array([cubic, 2 * _times(along_q, mean_shift), _times(along_q.conj(), harmonic)]) / (2 * omega)
+    return terms.real.sum(axis=(0, 2)).tolist(), np.abs(terms).sum(axis=(0, 2)).tolist()

@@ -5,12 +5,13 @@ import itertools
 import numpy as np
 
 from ...numerics.compiler.jit import Field
-from ...numerics.equilibrium import newton_search, newton_work
+from ...numerics.equilibrium import newton_search
 from ...results.orbit import from_chart, to_chart
 from .eigenvalues import Spectrum as Spectrum
 from .eigenvalues import jacobian_at as jacobian_at
 from .eigenvalues import spectrum_at as spectrum_at
 from .presence import ABSENT
+from .scratch import for_newton
 from .system import System, linearisation
 
 _SAME = 1e-6  # scaled; Newton's method leaves the copies of a double root well within this
@@ -20,6 +21,7 @@ _BESIDE_PLANE = 1e-200  # scaled: gives the limit of f on a plane where it is un
 _ASIDE = 1e-2  # scaled: far enough from a root for f to have its usual size
 _VANISHES = 1e-5  # of that usual size; at a pole or 0/0 f stays far larger
 _WORST_CONDITION = 1e12  # leaves four digits of a root
+_LARGEST = float(np.finfo(float).max)
 _FAR = 1e5  # of its scale: beyond this Newton's method may have run off to where f fades
 _FINE = 1e-7  # of its scale: the least unit for a state; in a smaller one, rounding alone would stop Newton's method
 _WIDE = (-12.0, 12.0)  # decades about the scales, which one equilibrium has set and others need not share
@@ -36,7 +38,7 @@ def newton(system: System, parameters: np.ndarray, guesses: np.ndarray) -> np.nd
 
 def _settled(system: System, field: Field, guesses: np.ndarray, unit: float = 1.0) -> np.ndarray:
     """Where Newton's method comes to rest. A state counts as small below `unit` times its scale."""
-    work, floor = newton_work(system.n), unit * system.scale
+    work, floor = for_newton(field, system.n), unit * system.scale
 
     def solve(points: np.ndarray) -> np.ndarray:
         converged = np.empty(len(points), dtype=bool)
@@ -61,7 +63,7 @@ def _is_genuine(system: System, field: Field, roots: np.ndarray) -> np.ndarray:
     size = np.maximum(np.abs(roots), system.scale)
     at = linearisation(field, np.where((roots == 0) & system.invariant, _BESIDE_PLANE * size, roots))[0]
     aside = np.abs(linearisation(field, roots + _ASIDE * size * np.sqrt(np.arange(2, system.n + 2)))[0])
-    genuine = (np.abs(at) <= _VANISHES * np.nan_to_num(aside, nan=np.inf)).all(axis=1)
+    genuine = (np.abs(at) <= _VANISHES * np.where(np.isnan(aside), np.inf, np.minimum(aside, _LARGEST))).all(axis=1)
     far = (np.abs(roots) > _FAR * system.scale).any(axis=1)
     if far.any():
         genuine[far] &= _is_sharp(system, field, roots[far])
@@ -156,7 +158,7 @@ def _per_capita_roots(system: System, parameters: np.ndarray, starts: np.ndarray
     absent, converged = system.invariant & (starts == 0), np.empty(len(starts), dtype=bool)
     points = to_chart(starts, signs)
     field, floor = system.field(parameters, signs=signs), np.where(system.invariant, 1.0, system.scale)
-    newton_search(field, absent, newton_work(system.n), floor, points, converged)
+    newton_search(field, absent, for_newton(field, system.n), floor, points, converged)
     return np.where(absent, 0.0, from_chart(points, signs))[converged]
 
 

@@ -137,6 +137,7 @@ class System:
         self.model, self.axes = model, tuple(axes)
         self.names = list(model.parameters)
         self.effort = 0  # mesh intervals and time steps so far: a measure of work that, unlike time, repeats exactly
+        self._latest_field: tuple[bytes, Field] | None = None
         guess, self._rates, images = model.initial_vector(), model.structure, tuple[Node, ...]()
         if model.is_map:
             following, self._rates = images_and_displacement(model.structure, model.states)
@@ -278,11 +279,27 @@ class System:
         """What kernels need to call the model. It owns a copy of the parameters.
 
         The states in `decays` are taken out of the model, and decay at those rates. `of_images` asks for a map's F.
+        With parameters alone, the field is shared, and must not be changed.
         """
+        if axes or signs is not None or decays or of_images:
+            return self._new_field(parameters, axes, signs, decays or {}, of_images)
+        key, latest = parameters.tobytes(), self._latest_field
+        if latest is None or latest[0] != key:
+            latest = self._latest_field = key, self._new_field(parameters, (), None, {}, False)
+        return latest[1]
+
+    def _new_field(
+        self,
+        parameters: np.ndarray,
+        axes: Sequence[Axis],
+        signs: np.ndarray | None,
+        decays: dict[int, float],
+        of_images: bool,
+    ) -> Field:
         free = np.array([self.index(axis.name) for axis in axes], dtype=np.intp)
         directions = np.zeros((len(axes) + 1, len(parameters)))
         directions[np.arange(len(axes)), free] = 1.0
-        numbers, decays = [] if signs is None else signs.tolist(), decays or {}
+        numbers = [] if signs is None else signs.tolist()
         address = self.equations.address(tuple(i for i, sign in enumerate(numbers) if sign), tuple(decays), of_images)
         numbers = [decays.get(i, sign) for i, sign in enumerate(numbers)]
         return Field(address, np.concatenate([parameters, numbers]), free, directions, *self.equations.bandwidths)

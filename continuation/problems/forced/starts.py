@@ -11,7 +11,7 @@ from ...tracking.loop import Controls, trace
 from ...tracking.problem import Axis, Track
 from ..cycles.capture import once_round
 from ..cycles.orbits import DEGREE
-from ..cycles.starts import Seed, from_loop
+from ..cycles.starts import Seed, from_loop, in_whole_groups
 from ..dynamics.flow import Flow
 from ..dynamics.line import Line
 from ..dynamics.presence import ABSENT
@@ -98,7 +98,7 @@ def _edges(piece: Piecewise, start: float, stop: float) -> np.ndarray:
     inner = piece.edges[(piece.edges > start) & (piece.edges < stop)][1:-1]
     if len(inner) < _FIRST_INTERVALS:
         return np.linspace(start, stop, _FIRST_INTERVALS + 1)
-    return np.concatenate([[start], inner, [stop]])
+    return in_whole_groups(np.concatenate([[start], inner, [stop]]))
 
 
 def from_trajectory(line: Line, x: np.ndarray, value: float) -> Iterator[Seed]:
