@@ -55,11 +55,15 @@ class Blocks(Bundle):
     scratch: np.ndarray  # (max(inputs, m + 1), WIDTH)
 
 
-def allocate(field: Field, intervals: int, m: int, n: int) -> tuple[Values, Blocks]:
+def allocate(
+    field: Field, intervals: int, m: int, n: int, jacobians: np.ndarray | None = None
+) -> tuple[Values, Blocks]:
+    """`jacobians` may be given: one for each node, and zero wherever the field does not write."""
     k = len(field.free)
     points, size, inputs, groups = intervals * (m + 1) + 1, m * n, n + 1 + k, -(-intervals // WIDTH)
     f, slope, weight = np.empty((3, points, n))
-    values = Values(f, np.zeros((points, n, n)), np.empty((k, points, n)), slope, weight, np.ones(n))
+    jacobians = np.zeros((points, n, n)) if jacobians is None else jacobians
+    values = Values(f, jacobians, np.empty((k, points, n)), slope, weight, np.ones(n))
     blocks = Blocks(
         aligned_empty(groups, *lane_lu.matrix_shape(size, *block_bandwidths.py_func(field, m))),
         np.empty((groups, *lane_lu.pivot_shape(size)), np.intp),

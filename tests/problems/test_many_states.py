@@ -29,9 +29,15 @@ def test_synchronous_cycle_of_two_weakly_joined_stiff_chains(monkeypatch):
 def test_bound_on_growth_and_rotation():
     random = np.random.default_rng(0)
     jacobians = random.normal(size=(50, 6, 6)) - np.diag([0, 0, 0, 1e2, 1e4, 1e6])
-    values, bounds = np.linalg.eigvals(jacobians), fastest_live_rate(jacobians, np.geomspace(1e-3, 1e3, 6))
+    values, bounds = np.linalg.eigvals(jacobians), fastest_live_rate(jacobians, np.geomspace(1e-3, 1e3, 6), 5)
     assert (np.hypot(values.real.clip(0), values.imag).max(axis=1) <= bounds).all() and bounds.max() < 20
 
 
 def test_a_product_that_swells_on_the_way_is_refused():
     assert monodromy(np.array([np.diag([1e9, 1.0]), np.diag([1e-9, 1.0])])) is None
+
+
+def test_the_bound_on_rates_needs_only_the_band():
+    rng, offsets = np.random.default_rng(1), np.abs(np.subtract.outer(np.arange(9), np.arange(9)))
+    jacobians, scale = rng.normal(size=(5, 9, 9)) * (offsets <= 2), np.geomspace(0.1, 10, 9)
+    assert fastest_live_rate(jacobians, scale, 2) == pytest.approx(fastest_live_rate(jacobians, scale, 8))

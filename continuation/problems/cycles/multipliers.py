@@ -16,6 +16,7 @@ from ...numerics.compiler.jit import Field
 from ...numerics.corrector import Work
 from ...numerics.floquet import floquet_multipliers, flow_and_trace, interval_maps, map_flow
 from ...numerics.scheme import Scheme, radau
+from ..dynamics.scratch import for_jacobians
 from .many_states import fastest_live_rate, monodromy
 from .switches import Passages
 
@@ -206,7 +207,8 @@ class Linearisation:
         Only modes that grow or turn set that mesh, so the very smallest multipliers are no more than very small.
         """
         size, jacobians = len(self.scheme.end), self.values.jacobian
-        start, middle = (fastest_live_rate(jacobians[k:-1:size], self.values.scale) for k in (0, size // 2))
+        scale, band = self.values.scale, max(self.field.lower, self.field.upper)
+        start, middle = (fastest_live_rate(jacobians[k:-1:size], scale, band) for k in (0, size // 2))
         reach = np.max([start, middle, np.roll(start, -1)], axis=0) * self._durations
         pieces, coarse = np.maximum(np.ceil(reach / (2 * RESOLVED_TURN)), 1.0), np.array(np.inf)
         while pieces.mean() <= MOST_PIECES:
@@ -322,7 +324,9 @@ class Linearisation:
         if self.passages is not None:
             edges, slivers = _around_switches(edges, self.passages)
         count, n = len(edges) - 1, len(scale)
-        values, blocks = collocation.allocate(self.field, count, size - 1, n)
+        values, blocks = collocation.allocate(
+            self.field, count, size - 1, n, for_jacobians(self.field, count * size + 1, n)
+        )
         values.scale[:] = scale
         y, flow = np.empty(values.f.size + count + len(self.field.free)), np.empty((count, n))
         no_guides = np.empty((0, len(y)))

@@ -18,7 +18,7 @@ def _fastest_rate(jacobians: np.ndarray, scale: np.ndarray, is_past: np.ndarray)
     """Of the modes that do not decay. A past that stays bounded adds no more than its coefficients."""
     own = np.flatnonzero(~is_past)
     echoes = np.abs(jacobians[:, own][:, :, is_past] * scale[is_past]).sum(axis=2) / scale[own]
-    return fastest_live_rate(jacobians[:, own][:, :, own], scale[own]) + echoes.max(axis=1)
+    return fastest_live_rate(jacobians[:, own][:, :, own], scale[own], len(own)) + echoes.max(axis=1)
 
 
 def _unchecked(maps: Maps | None) -> Multipliers | None:

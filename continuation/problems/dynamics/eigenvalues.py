@@ -51,10 +51,9 @@ def _eigentriples(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
         if failed:
             raise np.linalg.LinAlgError("the eigenvalues did not converge")
         left, right = vectors = np.array(packed, complex)
-        for k, part in enumerate(imaginary.tolist()):
-            if part > 0:  # a conjugate pair comes as its real and its imaginary part
-                vectors[:, :, k] += 1j * vectors[:, :, k + 1]
-                vectors[:, :, k + 1] = vectors[:, :, k].conj()
+        if len(first := (imaginary > 0).nonzero()[0]):  # a conjugate pair comes as its real and its imaginary part
+            pairs = vectors[:, :, first] + 1j * vectors[:, :, first + 1]
+            vectors[:, :, first], vectors[:, :, first + 1] = pairs, pairs.conj()
         return real + 1j * imaginary, left.conj(), right
     values, right = np.linalg.eig(matrix)
     left = right if len(matrix) == 1 else right[::-1, ::-1] * [[1], [-1]]  # each is orthogonal to the other's right
