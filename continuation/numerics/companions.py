@@ -1,25 +1,28 @@
-"""The kernels that any job with cycles goes on to need. On a first run they are compiled beside the corrector."""
+"""The kernels that any job with cycles needs, in two shares for a first run to compile side by side."""
 
-from typing import Any
+from contextlib import AbstractContextManager
 
 import numpy as np
 
-from . import collocation, covers, floquet, integrator, mesh, returns
-from .compiler.beside import accompany
+from . import corrector, covers, floquet, integrator, mesh, returns
+from .compiler.beside import Calls, compiling_beside, leads_share
 from .compiler.jit import Field
-from .corrector import correct_orbit
 from .scheme import radau
 
+leads_share(corrector.correct_orbit)
 
-def example_calls() -> list[tuple[Any, tuple[Any, ...]]]:
-    """Only the types of the arguments matter."""
+
+def example_calls() -> tuple[Calls, Calls]:
+    """Only the types of the arguments matter. The second share is the smaller, as equilibria come before it."""
     vector, matrix, stack, flags = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, bool)
     scheme, field = radau(2), Field(0, vector, np.zeros(1, np.intp), matrix, 0, 0)
-    values, blocks = collocation.allocate(field, 1, 2, 1)
+    work, metric = corrector.allocate(field, 1, 2, 1), corrector.Metric(vector, flags, vector, flags)
     course, stages = integrator.Course(vector, flags, flags, vector, vector), integrator.allocate(1, 0, 0)
     return [
+        (corrector.correct_orbit, (scheme, field, metric, work, matrix, vector, matrix, 0.0, True, matrix)),
+        (mesh.plan, (scheme, field, vector, work.values, work.blocks, 0.0, 0, vector)),
+    ], [
         (floquet.floquet_multipliers, (stack, matrix, 0.0, True, matrix)),
-        (mesh.plan, (scheme, field, vector, values, blocks, 0.0, 0, vector)),
         (mesh.extremes, (scheme, matrix, vector, matrix)),
         (mesh.move_to_edges, (scheme, vector, vector, matrix, 0, vector, vector, matrix)),
         (covers.count_turns, (scheme, vector, 0, 0.0, flags, vector, 0.0)),
@@ -28,5 +31,6 @@ def example_calls() -> list[tuple[Any, tuple[Any, ...]]]:
     ]
 
 
-def compile_side_by_side() -> None:
-    accompany(correct_orbit, example_calls)
+def on_two_cores() -> AbstractContextManager[None]:
+    """Around a job."""
+    return compiling_beside(example_calls)

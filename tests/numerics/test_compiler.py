@@ -6,6 +6,7 @@ import os
 import signal
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -134,7 +135,7 @@ def test_compiled_operations_agree_with_numpy_everywhere():
 
 
 def test_kernels_compiled_ahead_are_those_that_a_diagram_calls(fear):
-    for kernel, arguments in companions.example_calls():
+    for kernel, arguments in itertools.chain(*companions.example_calls()):
         assert beside.signature_of(arguments) in kernel.signatures, kernel
 
 
@@ -142,10 +143,41 @@ def triple(x):
     return 3 * x
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_companion_comes_back_through_the_cache(cold, monkeypatch):
+def halve(x):
+    return x / 2
+
+
+@pytest.fixture
+def kernels(cold, monkeypatch):
+    """One that leads the first share, one of the second, and one of neither."""
+    if not hasattr(os, "fork"):
+        pytest.skip("needs fork")
     monkeypatch.setattr(beside, "_can_fork", lambda: True)
-    first, second = jit.kernel(double), jit.kernel(triple)
-    beside.accompany(first, lambda: [(second, (1.0,))])
-    assert first(1.0) == 2.0 and second(1.0) == 3.0
+    leader, second, other = map(jit.kernel, (double, triple, halve))
+    beside.leads_share(leader)
+    with beside.compiling_beside(lambda: ([(leader, (1.0,))], [(second, (1.0,))])):
+        yield leader, second, other
+
+
+def test_the_first_share_comes_back_through_the_cache(kernels):
+    leader, second, other = kernels
+    assert other(1.0) == 0.5 and leader(1.0) == 2.0
+    assert leader.stats.cache_hits and not leader.stats.cache_misses and second.signatures
+
+
+def test_the_second_share_does_if_the_first_is_needed_at_once(kernels):
+    leader, second, _ = kernels
+    assert leader(1.0) == 2.0 and second(1.0) == 3.0
     assert second.stats.cache_hits and not second.stats.cache_misses
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_share_that_is_never_needed_ends_with_the_job(cold, monkeypatch):
+    monkeypatch.setattr(beside, "_can_fork", lambda: True)
+    endless = SimpleNamespace(compile=lambda _: signal.pause())
+    with beside.compiling_beside(lambda: ([(endless, ())], [])):
+        assert jit.kernel(double)(1.0) == 2.0
+        child = beside._active.helper._child
+        os.kill(child, 0)
+    with pytest.raises(ProcessLookupError):
+        os.kill(child, 0)

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...failures import explained
 from ...model.delayed import Delayed
 from ...model.model import Model
+from ...numerics.companions import on_two_cores
 from ...progress import Progress, reporting
 from ...results.diagram import Diagram
 from ...results.ends import Reason
@@ -82,7 +83,7 @@ def _explore(
     point, warnings = start if isinstance(start, Point) else None, range_warnings(model, vary)
     if point is not None:
         require_inside(point, axis)
-    with reporting(progress), np.errstate(all="ignore"):
+    with reporting(progress), on_two_cores(), np.errstate(all="ignore"):
         if not model.structure.delays:
             return _worked(model, point, axis, options, work, warnings)
         refinement = Refinement(model, [axis], options.tol, point)

@@ -8,6 +8,7 @@ import shapely
 from ...errors import InputError
 from ...model.lifts import Lifted
 from ...model.model import Model
+from ...numerics.companions import on_two_cores
 from ...problems.dynamics.system import System
 from ...progress import Progress, report, reporting
 from ...results.portrait import Path, Portrait
@@ -68,7 +69,7 @@ def portrait(
     if starts is not None:
         for beginning in beginnings:
             require_valid_start(beginning)
-    with reporting(progress), np.errstate(all="ignore"):
+    with reporting(progress), on_two_cores(), np.errstate(all="ignore"):
         system = system_for(model)
         if model.is_map or forcing_period(model) is not None:
             return section_portrait(system, model, names, ranges, None if starts is None else beginnings)

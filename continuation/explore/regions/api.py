@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...failures import explained
 from ...model.model import Model
+from ...numerics.companions import on_two_cores
 from ...problems.dynamics.system import System
 from ...progress import Progress, reporting
 from ...results.point import Point
@@ -75,7 +76,7 @@ def regions(
         require_inside(point, *axes)
     options, count = Options(tol=tol, max_steps=max_steps, max_branches=max_branches), worker_count(workers)
     job = partial(_mapped, axes=axes, options=options, workers=count, warnings=range_warnings(model, vary))
-    with reporting(progress), np.errstate(all="ignore"):
+    with reporting(progress), on_two_cores(), np.errstate(all="ignore"):
         return _with_delays(Refinement(model, axes, tol, point), job) if model.structure.delays else job(model, point)
 
 

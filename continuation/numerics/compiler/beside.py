@@ -1,11 +1,11 @@
-"""Compiling other kernels on a second core while the largest one compiles. They come back through the cache."""
+"""Sharing a first run's compiling with a process on a second core. Its kernels come back through the cache."""
 
 import os
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
@@ -14,7 +14,8 @@ from numba.core import event
 
 from ...progress import reporting
 
-Calls = Callable[[], Iterable[tuple[Any, tuple[Any, ...]]]]  # kernels, each with arguments of the types that it gets
+Calls = Sequence[tuple[Any, tuple[Any, ...]]]  # kernels, each with arguments of the types that it gets
+Shares = Callable[[], tuple[Calls, Calls]]  # two sets that take about as long
 
 
 def signature_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -26,58 +27,96 @@ def _can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1 and len(os.sched_getaffinity(0)) > 1
 
 
+def _compile(calls: Calls) -> None:
+    for kernel, arguments in calls:
+        kernel.compile(signature_of(arguments))
+
+
 def _compile_and_exit(calls: Calls) -> NoReturn:
     """Whatever fails here is compiled again when it is needed, and is reported then."""
     try:
         warnings.simplefilter("ignore")
         with reporting(False):
-            for kernel, arguments in calls():
-                kernel.compile(signature_of(arguments))
+            _compile(calls)
     finally:
         os._exit(0)
 
 
-class _Forker(event.Listener):
-    def __init__(self, calls: Calls) -> None:
-        self._calls, self._is_due = calls, True
-        self.child = 0
+class _Helper(event.Listener):
+    """Forks when the first kernel is compiled. The child takes the first share, unless that kernel leads it."""
 
-    def on_start(self, _: Any) -> None:
-        if self._is_due and _can_fork():
-            self._is_due = False
-            with suppress(OSError):  # no process to spare
-                self.child = os.fork()
-                if not self.child:
-                    _compile_and_exit(self._calls)
+    def __init__(self, shares: Shares) -> None:
+        self._shares, self._is_due = shares, True
+        self._child, self._ended = 0, -1  # a pipe tells of the child's end, even to processes forked later
+        self._own: Calls = ()
+
+    def on_start(self, compilation: Any) -> None:
+        if not (self._is_due and _can_fork()):
+            return
+        self._is_due, (first, second) = False, self._shares()
+        theirs, own = (second, ()) if compilation.data["dispatcher"] is first[0][0] else (first, second)
+        ended, alive = os.pipe()
+        try:
+            child = os.fork()
+        except OSError:  # no process to spare
+            os.close(ended)
+        else:
+            if not child:
+                _compile_and_exit(theirs)
+            self._child, self._ended, self._own = child, ended, own
+        os.close(alive)
 
     def on_end(self, _: Any) -> None:
-        """The child is awaited at the end of the block."""
+        """The child is awaited when its kernels are needed."""
+
+    def catch_up(self) -> None:
+        """Compile this process's share, and wait for the child's."""
+        own, self._own = self._own, ()
+        _compile(own)
+        if self._child:
+            os.read(self._ended, 1)
+
+    def dismiss(self) -> None:
+        if self._child:
+            os.close(self._ended)
+            with suppress(OSError):  # the application has the system reap its children
+                if not os.waitpid(self._child, os.WNOHANG)[0]:
+                    os.kill(self._child, signal.SIGKILL)
+                    os.waitpid(self._child, 0)
+
+
+class _Active(threading.local):
+    helper: _Helper | None = None
+
+
+_active = _Active()
 
 
 @contextmanager
-def compiling_beside(calls: Calls) -> Iterator[None]:
-    """If the block compiles anything, another process compiles these calls meanwhile. It ends with the block."""
-    forker = _Forker(calls)
+def compiling_beside(shares: Shares) -> Iterator[None]:
+    """If the block compiles anything, another process takes a share meanwhile. It ends with the block."""
+    if _active.helper is not None:
+        yield
+        return
+    helper = _active.helper = _Helper(shares)
     try:
-        with event.install_listener("numba:compile", forker):
+        with event.install_listener("numba:compile", helper):
             yield
-        if forker.child:
-            with suppress(ChildProcessError):  # the application has the system reap its children
-                os.waitpid(forker.child, 0)
-            forker.child = 0
     finally:
-        if forker.child:
-            with suppress(OSError):
-                os.kill(forker.child, signal.SIGKILL)
-                os.waitpid(forker.child, 0)
+        _active.helper = None
+        helper.dismiss()
 
 
-def accompany(kernel: Any, calls: Calls) -> None:
-    """Have the calls compiled whenever the kernel is."""
+def leads_share(kernel: Any) -> None:
+    """Mark the first kernel of the first share. When a block needs it, both shares are completed."""
     alone = kernel.compile
 
-    def accompanied(signature: Any) -> Any:
-        with compiling_beside(calls):
+    def shared(signature: Any) -> Any:
+        if (helper := _active.helper) is None:
             return alone(signature)
+        helper.catch_up()
+        compiled = alone(signature)
+        helper.catch_up()
+        return compiled
 
-    kernel.compile = accompanied
+    kernel.compile = shared
