@@ -32,6 +32,7 @@ _FEW_STATES = 12  # beyond this a simulation is dear, and there are fewer
 _SPREAD, _SPARSE_SPREAD = 7, 3  # probes over the range
 _MOST_PHASES, _MOST_EDGES, _MOST_GAPS = 6, 10, 12  # further probes of each sort
 _EVEN_SCAN, _SCAN = 12, 52  # further probes that halve the widest gaps, and those with the ones around tangles
+_PAST_CRISIS = (0.008, 0.016, 0.024, 0.034, 0.045)  # of the range, from each end of a wide irregular stretch
 _TANGLES = ("PD", "NS")
 _ISOLA_VALUES, _ISOLA_STARTS = 12, 6
 _MOST_DEPARTURES = 8  # starts beside unstable solutions, at one value
@@ -103,6 +104,7 @@ class Audit:
         self._look_past_edges()
         self._chart_irregular()
         self._scan()
+        self._scan_beside_crises()
         self._mirror()
         for _ in range(_MOST_GAPS):
             gaps = self.stretches.gaps()
@@ -195,9 +197,21 @@ class Audit:
             if value is None:
                 return
             self._scanned += 1
-            is_charted = any(stretch.range[0] <= value <= stretch.range[1] for stretch in self.stretches.irregular())
-            if not (is_charted or self.probes.within((value, value))):
+            if not (self._is_charted(value) or self.probes.within((value, value))):
                 self._spot_check(value, [self.system.guess, *self._among_shown(1)], "scan")
+
+    def _scan_beside_crises(self) -> None:
+        """Past its crisis, chaos lives on as a saddle. That has windows too, which are attractors with no chaos near."""
+        for stretch in self.stretches.irregular() if self._is_small else ():
+            for end, outwards, inside in zip(stretch.range, (-1, 1), stretch.values[[0, -1]].tolist()):
+                unit, ghosts = self.axis.scale(end), [found.x for found in self.probes.at(inside).irregular]
+                for value in (end + outwards * unit * share for share in _PAST_CRISIS):
+                    is_due = np.ptp(stretch.range) > WINDOW * unit and self._spent["crisis"] < self.explorer.budget.scan
+                    if is_due and self.axis.holds(value) and not self._is_charted(value):
+                        self._spot_check(value, [*ghosts[:1], *self._among_shown(2)], "crisis")
+
+    def _is_charted(self, value: float) -> bool:
+        return any(stretch.range[0] <= value <= stretch.range[1] for stretch in self.stretches.irregular())
 
     def _mirror(self) -> None:
         """The image of an attractor under a symmetry is another, and no branch need lead to it."""
