@@ -103,16 +103,20 @@ def _missed(specimen: Specimen, probes: list[Probe], diagram: ct.Diagram, marked
                     yield Fault("irregular motion missed", values, f"exponent {fate.lyapunov:.3g}")
             elif fate.kind in ("equilibrium", "cycle"):
                 answer = _shown(diagram, value, fate, oracle.scale)
-                if answer == "perhaps":
-                    suspects.append((values, fate, oracle.scale))
-                elif answer == "missed" and fate.kind == "cycle" and _is_window(diagram, value, fate, oracle.scale):
+                is_window = fate.kind == "cycle" and _is_window(diagram, value, fate, oracle.scale)
+                if answer == "perhaps" or (is_window and answer.startswith("shown as")):
+                    suspects.append((values, fate, oracle.scale))  # in chaos, many cycles look much alike
+                elif answer == "missed" and is_window:
                     yield Fault(WINDOW, values, _described(fate))
                 elif answer != "stable":
                     yield Fault(f"stable {fate.kind} {answer}", values, _described(fate))
     marks = marked([values[name] for values, *_ in suspects]).points("UZ") if suspects else []
     for values, fate, scale in suspects:
         here = [mark for mark in marks if abs(mark.parameters[name] - values[name]) < _AT_A_POINT * (high - low)]
-        if not any(mark.stable and _is_like(fate, _outline(mark), scale) for mark in here):
+        alike = [mark for mark in here if _is_like(fate, _outline(mark), scale)]
+        if not alike and fate.kind == "cycle" and _is_window(diagram, values[name], fate, scale):
+            yield Fault(WINDOW, values, _described(fate))
+        elif not any(mark.stable for mark in alike):
             yield Fault(f"stable {fate.kind} not at its mark", values, _described(fate))
 
 
