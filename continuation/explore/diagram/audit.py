@@ -21,8 +21,8 @@ from ...tracking.ledger import Tier
 from ..census import trials
 from ..census.fate import HASTY, fate
 from .bookkeeping import UNSEEN
-from .probes import WINDOW, Probe, Probes, runs
-from .shown import Edge, Shown, Step, bridged, uncovered
+from .probes import WINDOW, Probe, Probes
+from .shown import Edge, Shown, Step, bridged, runs, uncovered
 from .stretches import Stretches
 
 if TYPE_CHECKING:
@@ -201,7 +201,7 @@ class Audit:
                 self._spot_check(value, [self.system.guess, *self._among_shown(1)], "scan")
 
     def _scan_beside_crises(self) -> None:
-        """Past its crisis, chaos lives on as a saddle. That has windows too, which are attractors with no chaos near."""
+        """Past its crisis, chaos lives on as a saddle. That has windows too: attractors with no chaos near."""
         for stretch in self.stretches.irregular() if self._is_small else ():
             for end, outwards, inside in zip(stretch.range, (-1, 1), stretch.values[[0, -1]].tolist()):
                 unit, ghosts = self.axis.scale(end), [found.x for found in self.probes.at(inside).irregular]

@@ -1,7 +1,6 @@
 """The parameter values at which a diagram is checked, with what the simulations there have shown."""
 
 import bisect
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +9,7 @@ from ...problems.families import Families
 from ...problems.family import IRREGULAR, Fate
 from ...tracking.problem import Axis
 from ..census.census import Census
-from .shown import Interval
+from .shown import Interval, runs
 
 WINDOW = 0.02  # of the range: a new cycle this near irregular motion is one of its countless periodic windows
 
@@ -31,12 +30,6 @@ class Probe:
     @property
     def irregular(self) -> list[Fate]:
         return [found for found in self.census.fates if found.kind == IRREGULAR]
-
-
-def runs(flags: list[bool]) -> Iterator[tuple[int, int]]:
-    """The first and last place of each run of true flags."""
-    changes = np.flatnonzero(np.diff([False, *flags, False])).tolist()
-    return ((first, stop - 1) for first, stop in zip(changes[::2], changes[1::2]))
 
 
 class Probes:

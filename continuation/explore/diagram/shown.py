@@ -33,6 +33,12 @@ class Edge(NamedTuple):
     width: float  # of the stretch
 
 
+def runs(flags: list[bool]) -> Iterator[tuple[int, int]]:
+    """The first and last place of each run of true flags."""
+    changes = np.flatnonzero(np.diff([False, *flags, False])).tolist()
+    return ((first, stop - 1) for first, stop in zip(changes[::2], changes[1::2]))
+
+
 def counts_along(family: Family, leg: Leg) -> list[int | None]:
     """Each sample's number of unstable directions; None where it is not known, and at special points."""
     counts = [family.unstable(sample) for sample in leg.track.samples]
@@ -42,28 +48,26 @@ def counts_along(family: Family, leg: Leg) -> list[int | None]:
     return counts
 
 
-def _carry_to_end(family: Family, leg: Leg, counts: list[int | None], order: range) -> None:
-    """Beside the point at which a leg ends, a multiplier may be too near 1 to tell. Nothing changes before it."""
+def _counts_through_neutral(family: Family, branch: Traced, leg: Leg) -> list[int | None]:
+    """`counts_along`, carried over samples too near a bifurcation to tell. A count changes only at a point."""
+    counts, samples = counts_along(family, leg), leg.track.samples
     points = {event.index for event in leg.track.events if event.kind != MARK}
-    for k in order:
-        if k in points or family.is_unchecked(leg.track.samples[k]):
-            return
-        if counts[k] is not None:
-            for nearer in range(order.start, k, order.step):
-                counts[nearer] = counts[k]
-            return
+    is_neutral = [count is None and k not in points and bool(samples[k].tests) for k, count in enumerate(counts)]
+    for first, last in runs(is_neutral):
+        beside = [k for k in (first - 1, last + 1) if 0 <= k < len(counts)]
+        known = {counts[k] for k in beside if k not in points}
+        is_open = (first == 0 and branch.origin is None) or (last == len(counts) - 1 and leg.terminus is None)
+        if len(known) == 1 and not is_open:
+            counts[first : last + 1] = [known.pop()] * (last + 1 - first)
+    return counts
 
 
 class _Path:
     """One leg, with the parameter carried on to the points at which it is born and ends."""
 
     def __init__(self, family: Family, branch: Traced, leg: Leg) -> None:
-        track, counts = leg.track, counts_along(family, leg)
+        track, counts = leg.track, _counts_through_neutral(family, branch, leg)
         self.family, self.leg, self.size, self.terminus = family, leg, len(track.samples), leg.terminus
-        if branch.origin is not None:
-            _carry_to_end(family, leg, counts, range(self.size))
-        if leg.terminus is not None:
-            _carry_to_end(family, leg, counts, range(self.size - 1, -1, -1))
         self.values = np.array([sample.parameters[0] for sample in track.samples])
         self.unstable = [
             None if a is None and b is None else max(count for count in (a, b) if count is not None)
@@ -89,8 +93,7 @@ class _Path:
 
     def stable_runs(self) -> Iterator[tuple[int, int]]:
         """The first and last sample of each stable stretch."""
-        changes = np.diff([False, *(count == 0 for count in self.unstable), False])
-        return zip(*[iter(np.flatnonzero(changes).tolist())] * 2)
+        return ((first, last + 1) for first, last in runs([count == 0 for count in self.unstable]))
 
 
 class Shown:
@@ -114,8 +117,8 @@ class Shown:
         return np.array([x for path in self._current() for x in path.states])
 
     def stable_intervals(self) -> list[Interval]:
-        runs = (path.reach[first : last + 1] for path in self._current() for first, last in path.stable_runs())
-        return sorted((float(run.min()), float(run.max())) for run in runs)
+        stable = (path.reach[first : last + 1] for path in self._current() for first, last in path.stable_runs())
+        return sorted((float(run.min()), float(run.max())) for run in stable)
 
     def stable_middles(self, least_width: float) -> Iterator[tuple[float, np.ndarray]]:
         """A parameter value and a state from the inside of each stable stretch that is wide enough."""

@@ -7,8 +7,8 @@ import numpy as np
 from ...problems.family import Fate
 from ...results.doubts import Irregular
 from .bookkeeping import UNSEEN
-from .probes import Probe, Probes, runs
-from .shown import Interval, Shown, uncovered
+from .probes import Probe, Probes
+from .shown import Interval, Shown, runs, uncovered
 
 _EDGE_PRECISION, _ENVELOPE_SPACING = 5e-3, 0.08  # of the range, for irregular stretches
 
