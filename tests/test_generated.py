@@ -200,9 +200,26 @@ def test_a_fold_inside_a_canard_is_located_by_its_bracket():
 @pytest.mark.slow
 def test_thin_bands_of_chaos_are_not_taken_for_a_cycle():
     """Just past one of its cascades a run repeats itself to four digits for a few turns, beside an unstable cycle."""
-    specimen = generate(10208)
-    result = ct.diagram(ct.Model(**specimen.sections()), specimen.ranges)
+    result = diagram_of(10208)
     assert not result.doubts and any(stretch.range[0] < 2.1362 < stretch.range[1] for stretch in result.irregular)
+
+
+def diagram_of(seed):
+    specimen = generate(seed)
+    return ct.diagram(ct.Model(**specimen.sections()), specimen.ranges)
+
+
+@pytest.mark.slow
+def test_a_second_cycle_just_past_a_crisis_is_found():
+    """The oracle reaches one of period 1456 at rx = 1.1397, beside one of period 632."""
+    stable = ((b.values[b.stable], b.period[b.stable]) for b in diagram_of(9232).branches if b.kind == "cycle")
+    assert any(((np.abs(values - 1.1397) < 1e-3) & (np.abs(periods - 1456) < 1)).any() for values, periods in stable)
+
+
+@pytest.mark.slow
+def test_chaos_beyond_a_very_narrow_window_is_in_its_stretch():
+    """The oracle measures an exponent of 0.27 there."""
+    assert any(stretch.range[0] < 0.01074866 < stretch.range[1] for stretch in diagram_of(11276).irregular)
 
 
 REST, CYCLE, CHAOS = (Attractor(kind, ("x", "y")) for kind in ("equilibrium", "cycle", "other"))

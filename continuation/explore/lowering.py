@@ -73,16 +73,16 @@ def _own_multipliers(model: Lifted, cycle: Cycle, turns: int) -> np.ndarray:
 
 
 def _started_at(cycle: Cycle, time: float) -> tuple[np.ndarray, np.ndarray]:
-    """The durations and nodes of the same polynomials, from a time on and once round."""
+    """The durations and nodes of the same polynomials, less the clock's, from a time on and once round."""
     edges, size = [0.0, *itertools.accumulate(cycle.durations.tolist())], len(cycle.abscissae)
     period, margin = edges[-1], _SLIVER * edges[-1] / len(edges)
     twice = [*edges, *(period + edge for edge in edges[1:])]
     inner = twice[bisect.bisect(twice, time + margin) : bisect.bisect(twice, time + period - margin)]
     new = np.array([time, *inner, time + period])
-    y, count = np.concatenate([cycle.nodes.ravel(), cycle.durations]), len(new) - 1
-    moved, no_guides = np.empty((count * size + 1) * len(cycle.states) + count), np.empty((0, 0))
+    y, count, n = np.concatenate([cycle.nodes[:, :-2].ravel(), cycle.durations]), len(new) - 1, len(cycle.states) - 2
+    moved, no_guides = np.empty((count * size + 1) * n + count), np.empty((0, 0))
     mesh.move_to_edges(nearly_gauss(size - 1), cycle.abscissae, y, no_guides, len(edges) - 1, new, moved, no_guides)
-    return moved[-count:], moved[:-count].reshape(-1, len(cycle.states))
+    return moved[-count:], moved[:-count].reshape(-1, n)
 
 
 def _node_times(edges: np.ndarray, abscissae: np.ndarray) -> np.ndarray:

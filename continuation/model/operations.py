@@ -30,10 +30,10 @@ def _comparison(compare: Callable[..., Any]) -> Operation:
     return Operation(2, lambda a, b: compare(a, b) * 1.0, lambda *_: (ZERO, ZERO))
 
 
-def _family(name: str) -> Operation:
+def _family(name: str, of_each: Callable[[np.ndarray, int], np.ndarray] | None = None) -> Operation:
     """A function whose node carries the order of its derivative."""
     scalar = getattr(special, name)
-    elementwise = np.vectorize(scalar, otypes=[float])
+    elementwise = of_each or np.vectorize(scalar, otypes=[float])
 
     def evaluate(x: Any, order: int) -> Any:
         return np.float64(scalar(x, order)) if isinstance(x, float) else elementwise(x, order)
@@ -83,7 +83,7 @@ _ARITHMETIC = {
         lambda a, _: np.cosh(a) ** -2.0,
         lambda result, _, tanh: (-2 * tanh * result, ZERO),
     ),
-    "exprel": _family("exprel"),
+    "exprel": _family("exprel", special.exprel_of_each),
     "sinc": _family("sinc"),
 }
 

@@ -1,7 +1,9 @@
 """Functions whose plain formulas cancel somewhere, such as those with a removable singularity, and their derivatives.
 
-Plain Python that Numba can compile: generated code and the interpreter share it.
+Those of one number are plain Python that Numba can compile: generated code and the interpreter share them.
 """
+
+import math
 
 import numpy as np
 
@@ -26,6 +28,19 @@ def exprel(x: float, order: int) -> float:
     for k in range(1, order + 1):
         value = (growth - k * value) / x
     return value
+
+
+def exprel_of_each(x: np.ndarray, order: int) -> np.ndarray:
+    """`exprel` on an array, by the same formulas. A long cycle of a neuron has too many nodes for a loop."""
+    if order == 0:
+        return np.where(x != 0.0, np.expm1(x) / x, 1.0)
+    growth = np.exp(x)
+    values = (growth - 1.0) / x
+    for k in range(1, order + 1):
+        values = (growth - k * values) / x
+    is_small = np.abs(x) < (_SERIES_BELOW if order > 1 else _FIRST_SERIES_BELOW)
+    series = [1 / (math.factorial(k) * (k + order + 1)) for k in range(_SERIES_TERMS)]
+    return np.where(is_small, np.polyval(series[::-1], x), values) if is_small.any() else values
 
 
 def sinc(x: float, order: int) -> float:

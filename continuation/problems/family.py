@@ -92,7 +92,7 @@ class Family(ABC):
         return iter(())
 
     def shadowed(self, x: np.ndarray, value: float) -> Iterator[Start]:
-        """If it `has_isolas`: solutions, stable or not, that the trajectory from x stays near for a while."""
+        """If it `has_isolas`: solutions, stable or not, that the run from x stays near; each may come once."""
         return iter(())
 
     @abstractmethod

@@ -22,7 +22,7 @@ from ..census import trials
 from ..census.fate import HASTY, fate
 from .bookkeeping import UNSEEN
 from .probes import WINDOW, Probe, Probes
-from .shown import Edge, Shown, Step, bridged, runs, uncovered
+from .shown import Edge, Interval, Shown, Step, bridged, runs, uncovered
 from .stretches import Stretches
 
 if TYPE_CHECKING:
@@ -236,7 +236,7 @@ class Audit:
         if probe.irregular or len(self.explorer.ledger.branches) > branches:
             self._look_past_edges()
             self._chart_irregular()
-        elif is_new and not probe.complaints:
+        elif is_new and not (probe.complaints or probe.unshown):
             self.probes.ordered.remove(probe)  # so few runs must not cut short what its neighbours leave open
 
     def _attractors_at(self, value: float) -> list[Fate]:
@@ -270,19 +270,22 @@ class Audit:
             if origin:
                 probe.unsettled.append(f"a simulation {origin} at {where} {found.note}; simulate there to see why")
         elif found.kind in self.families and found not in shown and found not in seen:
-            if self.families[found.kind].is_costly and not probe.irregular and self.probes.has_irregular_near(value):
+            if not probe.irregular and self._may_be_window(found, self.probes.near(value)):
                 probe.windows.append(found)
             elif found.spikes >= _BURST and (self.explorer.legs.has_crept or not self._is_shown(found, value)):
                 probe.census.fates.append(replace(found, kind=IRREGULAR))
             else:
                 self._continue(probe, found)
 
+    def _may_be_window(self, found: Fate, interval: Interval) -> bool:
+        return self.families[found.kind].is_costly and self.probes.may_be_window(found, interval)
+
     def _continue(self, probe: Probe, found: Fate) -> None:
         if not self._is_shown(found, probe.value):
             where = f"{self.axis.name} = {probe.value:.6g}"
             sight = f"a simulation at {where} settles on {self.families[found.kind].describe(found)}"
             advice = "narrow the range around it, or raise max_branches (--max-branches)"
-            probe.complaints.append(f"{sight}, which the diagram does not show as stable; {advice}")
+            probe.unshown.append((found, f"{sight}, which the diagram does not show as stable; {advice}"))
 
     def _is_shown(self, found: Fate, value: float) -> bool:
         """Continue an attractor that the diagram may lack, and say whether it has it now."""
@@ -361,7 +364,12 @@ class Audit:
 
     def doubts(self) -> list[Doubt]:
         name, doubts, complained = self.axis.name, [], []
+        stretches = [stretch.range for stretch in self.stretches.irregular()]
         for probe, is_in_stretch in zip(self.probes.ordered, self.probes.in_stretches()):
+            around = [span for span in stretches if span[0] <= probe.value <= span[1] and not probe.irregular]
+            for found, complaint in probe.unshown:  # the chaos around a window may have been found after it
+                if not any(self._may_be_window(found, span) for span in around):
+                    probe.complaints.append(complaint)
             if not is_in_stretch:  # inside one, a run that does not settle is what the diagram says
                 probe.complaints, probe.unsettled = probe.complaints + probe.unsettled, []
         for first, last in runs([bool(probe.complaints) for probe in self.probes.ordered]):

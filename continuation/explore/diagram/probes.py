@@ -12,6 +12,7 @@ from ..census.census import Census
 from .shown import Interval, runs
 
 WINDOW = 0.02  # of the range: a new cycle this near irregular motion is one of its countless periodic windows
+_OUTSIDE = 0.2  # of each extent: how far a window may stick out of the envelope beside it
 
 
 @dataclass(eq=False)
@@ -24,12 +25,19 @@ class Probe:
     needs_nothing_stable: bool = False  # a run leaves, or ends where there is no Jacobian to call the place stable
     unsettled: list[str] = field(default_factory=list)
     windows: list[Fate] = field(default_factory=list)  # cycles beside irregular motion, which were not continued
+    unshown: list[tuple[Fate, str]] = field(default_factory=list)  # what could not be added, and the complaint
     is_decisive: bool = False  # a run was made that has to be decided, and not only long shots
     is_charted: bool = False  # the irregular attractor of a neighbour was tried here
 
     @property
     def irregular(self) -> list[Fate]:
         return [found for found in self.census.fates if found.kind == IRREGULAR]
+
+
+def _holds(envelope: np.ndarray, cycle: Fate) -> bool:
+    least, most = (cycle.x, cycle.x) if cycle.extremes is None else cycle.extremes
+    slack = _OUTSIDE * np.ptp(envelope, axis=0)
+    return bool(((envelope[0] - slack <= least) & (most <= envelope[1] + slack)).all())
 
 
 class Probes:
@@ -46,9 +54,17 @@ class Probes:
     def within(self, interval: Interval) -> list[Probe]:
         return [probe for probe in self.ordered if interval[0] <= probe.value <= interval[1]]
 
-    def has_irregular_near(self, value: float) -> bool:
+    def near(self, value: float) -> Interval:
         reach = WINDOW * self.axis.scale(value)
-        return any(probe.irregular for probe in self.within((value - reach, value + reach)))
+        return value - reach, value + reach
+
+    def has_irregular_near(self, value: float) -> bool:
+        return any(probe.irregular for probe in self.within(self.near(value)))
+
+    def may_be_window(self, cycle: Fate, interval: Interval) -> bool:
+        """Whether a cycle keeps to about the envelope of some irregular motion in an interval."""
+        envelopes = (found.extremes for probe in self.within(interval) for found in probe.irregular)
+        return any(_holds(envelope, cycle) for envelope in envelopes if envelope is not None)
 
     def reach(self, first: int, last: int) -> Interval:
         """How far what holds at some consecutive probes may hold: up to their neighbours."""

@@ -1,10 +1,13 @@
 """Recognising the cycle on which a trajectory settles."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...results.kinds import CYCLE
+from ...results.orbit import Piecewise
 from ..dynamics.line import Line
 from ..dynamics.presence import ABSENT, RARE
 from ..dynamics.recurrence import bounds
@@ -15,6 +18,7 @@ from .orbits import Orbit, OrbitProblem
 from .starts import Seed, edges_until, from_loop, in_whole_groups
 
 _ALIKE = 0.03  # of each amplitude, and of the period: a loop this like a known cycle is on its way to it
+_SAME = 2e-3  # and this like it is that cycle, as far as extremes at its nodes can tell
 _SETTLED = 1e-4  # of its extent: a loop that closes this well attracts, even if its multipliers cannot be had
 _LEAST_SIZE = 1e-5  # scaled; a smaller solution is the equilibrium inside
 _FALLING = 1e-4  # of a logarithm in one loop: more than the integrator's error
@@ -30,12 +34,22 @@ def outline_of(problem: OrbitProblem, orbit: Orbit) -> np.ndarray:
     return _outline(orbit.extremes[:, problem.system.kept], problem.mean_angles(orbit), orbit.period)
 
 
-def _resembles(known: Fate, own: np.ndarray, system: System) -> bool:
+def outline_of_loop(system: System, piece: Piecewise, edges: np.ndarray) -> np.ndarray:
+    rows = slice(*np.searchsorted(piece.times, edges[[0, -1]]))
+    loop, times, angles = piece.values[rows], piece.times[rows], system.on_circles
+    means = np.trapezoid(loop[:, angles].T, times) / np.ptp(times) if angles else []
+    return _outline(bounds(loop), list(means), edges[-1] - edges[0])
+
+
+def _resembles(known: Fate, own: np.ndarray, system: System, within: float = _ALIKE) -> bool:
     """Whether a loop's outline lies within those that bound a known cycle."""
     assert known.outlines is not None and known.extremes is not None
+    periods = known.outlines[:, -1].tolist()
+    if not min(periods) - within <= own[-1] <= max(periods) + within:  # the quickest way to tell most apart
+        return False
     spans, scale = np.ptp(known.extremes, axis=0), system.scale
     spans = np.maximum(spans, LEAST_SPAN * scale * (spans / scale).max())
-    slack = _ALIKE * np.concatenate([spans, spans, spans[system.on_circles], [1.0]])
+    slack = within * np.concatenate([spans, spans, spans[system.on_circles], [1.0]])
     return bool(((known.outlines.min(axis=0) - slack <= own) & (own <= known.outlines.max(axis=0) + slack)).all())
 
 
@@ -50,6 +64,23 @@ def fate_of(seed: Seed) -> Fate:
     extremes = orbit.extremes[:, problem.system.kept]
     states, outlines = problem.states(orbit), outline_of(problem, orbit)[None]
     return Fate(CYCLE, states[0], extremes, seed, outlines, envelope=orbit.extremes, spikes=_spikes(states))
+
+
+class Met:
+    """Cycles that loops have led to at the latest parameter value, so that they need not be solved for again."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self._value, self._fates = system, math.nan, list[Fate]()
+
+    def add(self, value: float, seed: Seed) -> None:
+        if value != self._value:
+            self._value, self._fates = value, []
+        self._fates.append(replace(fate_of(seed), seed=None))
+
+    def has(self, value: float, outline: np.ndarray, miss: float = 0.0) -> bool:
+        """Whether a loop is as near to one of them as it is to closing."""
+        within = min(max(2 * miss, _SAME), _ALIKE)
+        return value == self._value and any(_resembles(fate, outline, self.system, within) for fate in self._fates)
 
 
 def _absences(run: Run, k: int, reach: np.ndarray) -> Iterator[np.ndarray]:
@@ -76,23 +107,22 @@ def once_round(line: Line, seed: Seed, value: float) -> Seed | None:
     return from_loop(line, curve, edges_until(curve, orbit.period / turns), value, absent)
 
 
-def _cycle(line: Line, run: Run, k: int, known: Sequence[Fate]) -> Fate | None:
+def _cycle(line: Line, run: Run, k: int, known: Sequence[Fate], repellers: Met) -> Fate | None:
     """The stable cycle near the loop from one return."""
     piece, edges = run.piece, run.returns.edges(k)
     if len(edges) < 3:
         return None
-    rows = slice(*np.searchsorted(piece.times, edges[[0, -1]]))
-    loop, times, angles = piece.values[rows], piece.times[rows], line.system.on_circles
-    extremes, means = bounds(loop), np.trapezoid(loop[:, angles].T, times) / np.ptp(times) if angles else []
-    own = _outline(extremes, list(means), edges[-1] - edges[0])
+    own = outline_of_loop(line.system, piece, edges)
     for other in known:
         if _resembles(other, own, line.system):
             return other
-    if run.is_encore and not run.is_last_try:
+    if (run.is_encore and not run.is_last_try) or repellers.has(run.value, own, run.returns.misses[k]):
         return None
     edges = in_whole_groups(edges)
-    for absent in _absences(run, k, np.abs(extremes).max(axis=0)):
+    for absent in _absences(run, k, np.abs(own[: 2 * line.system.n]).reshape(2, -1).max(axis=0)):
         seed = from_loop(line, piece, edges, run.value, absent)
+        if seed is not None and seed.orbit.stable is False and not absent.any():
+            repellers.add(run.value, seed)
         if seed is None or seed.orbit.size < _LEAST_SIZE or seed.orbit.stable is False:
             continue
         seed = once_round(line, seed, run.value)
@@ -107,11 +137,11 @@ def _has_settled(run: Run, k: int) -> bool:
     return bool(run.returns.misses[k] < _SETTLED and (gains < _FALLING).all())
 
 
-def settled_cycle(line: Line, run: Run, known: Sequence[Fate]) -> Fate | None:
+def settled_cycle(line: Line, run: Run, known: Sequence[Fate], repellers: Met) -> Fate | None:
     """The stable cycle that a run follows, or drifts towards. One of the `known` ones is not solved for again."""
     if line.system.n < 2:
         return None
     returns = run.returns
     rough = returns.nearest() if run.is_last_try else returns.marching() if run.is_slow else None
     loops = list(dict.fromkeys([*returns.closing(), *([] if rough is None else [rough])]))
-    return next(filter(None, (_cycle(line, run, k, known) for k in loops[:_MOST_LOOPS])), None)
+    return next(filter(None, (_cycle(line, run, k, known, repellers) for k in loops[:_MOST_LOOPS])), None)

@@ -12,10 +12,11 @@ from ...results.orbit import from_chart
 from ...results.point import Point
 from ...tracking.ledger import Leg, Special, Traced
 from ..dynamics import roots
+from ..dynamics.line import Line
 from ..dynamics.presence import RARE
 from ..family import Acceptable, Family, Fate, Run, Start
 from . import starts
-from .capture import fate_of, once_round, outline_of, settled_cycle
+from .capture import Met, fate_of, once_round, outline_of, settled_cycle
 from .crossings import distance_to_multiplier, fold_test
 from .orbits import Orbit
 from .problem import CycleProblem
@@ -37,8 +38,12 @@ _MIRRORED = 1e-2  # scaled arclength: a step across a branching point that is to
 class Cycles(Family):
     kind, bend, is_costly = CYCLE, 0.22, True
 
+    def __init__(self, line: Line) -> None:
+        super().__init__(line)
+        self._repellers = Met(line.system)
+
     def capture(self, run: Run, known: Sequence[Fate]) -> Fate | None:
-        return settled_cycle(self.line, run, known)
+        return settled_cycle(self.line, run, known, self._repellers)
 
     def describe(self, fate: Fate) -> str:
         return f"a cycle of period {fate.seed.orbit.period:.6g}"

@@ -14,6 +14,7 @@ from ...results.orbit import Piecewise
 from .scaling import LEAST_SPAN
 
 CLOSES = 0.02  # of the loop's extent: a return this near is worth Newton's method
+_FEW_TURNS = 4  # a longer loop must close better in proportion: on a torus some return of so many does by chance
 _SHADOWS, _SHADOWED = 3, 4 * CLOSES  # how many earlier crossings must repeat too, and how well
 _LONG_RUN = 800  # steps; before that, a longer loop closes better merely because the run is still converging
 _LEAST_EDGES = 12  # fewer cannot hold a loop and its approach
@@ -74,7 +75,8 @@ class Returns:
         """The shortest loop that nearly closes and, after a long run, those that close far better: doubled cycles."""
         least = math.inf
         for k in np.flatnonzero(self.misses < CLOSES).tolist():
-            if self.misses[k] < _FAR_BETTER * least and self._repeats(k):
+            is_chance = self.misses[k] * (k + 1) > CLOSES * _FEW_TURNS
+            if not is_chance and self.misses[k] < _FAR_BETTER * least and self._repeats(k):
                 least = self.misses[k]
                 yield k
                 if len(self.piece.durations) < _LONG_RUN:

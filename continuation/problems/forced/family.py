@@ -9,6 +9,7 @@ import numpy as np
 
 from ...model.lifts import Lifted
 from ...progress import report
+from ..cycles.capture import Met
 from ..cycles.family import Cycles
 from ..cycles.orbits import Orbit
 from ..cycles.starts import Seed
@@ -28,6 +29,10 @@ _SPARSE = 2  # every so many values are searched for harmonic responses, whose b
 
 class Responses(Cycles):
     has_isolas = True
+
+    @cached_property
+    def _shadowed(self) -> Met:
+        return Met(self.system)
 
     @cached_property
     def _mean(self) -> Line:
@@ -62,7 +67,7 @@ class Responses(Cycles):
             (mean and starts.near_constant(line, *mean))
             or starts.after_transient(line, guess, line.home)
             or (mean and starts.from_slow_pace(line, *mean))
-            or next(starts.from_trajectory(line, guess, line.home), None)
+            or next(starts.from_trajectory(line, guess, line.home, Met(self.system)), None)
         )
 
     def harmonics(self, values: Sequence[float]) -> Iterator[Seed]:
@@ -83,7 +88,7 @@ class Responses(Cycles):
         return self.harmonics(values[::_SPARSE])
 
     def shadowed(self, x: np.ndarray, value: float) -> Iterator[Start]:
-        return starts.from_trajectory(self.line, x, value)
+        return starts.from_trajectory(self.line, x, value, self._shadowed)
 
     def is_remote(self, sample: Orbit) -> bool:
         if sample.multipliers is None or sample.multipliers.spectrum.item(0) <= math.log(REMOTE):

@@ -9,12 +9,13 @@ from ...numerics.scheme import nearly_gauss
 from ...results.orbit import Piecewise
 from ...tracking.loop import Controls, trace
 from ...tracking.problem import Axis, Track
-from ..cycles.capture import once_round
+from ..cycles.capture import Met, once_round, outline_of, outline_of_loop
 from ..cycles.orbits import DEGREE
 from ..cycles.starts import Seed, from_loop, in_whole_groups
 from ..dynamics.flow import Flow
 from ..dynamics.line import Line
 from ..dynamics.presence import ABSENT
+from ..dynamics.recurrence import bounds
 from ..dynamics.system import linearisation
 
 _FIRST_INTERVALS = 8
@@ -101,8 +102,8 @@ def _edges(piece: Piecewise, start: float, stop: float) -> np.ndarray:
     return in_whole_groups(np.concatenate([[start], inner, [stop]]))
 
 
-def from_trajectory(line: Line, x: np.ndarray, value: float) -> Iterator[Seed]:
-    """The responses that a trajectory shadows for a few forcing periods, on its way or at its end."""
+def from_trajectory(line: Line, x: np.ndarray, value: float, met: Met) -> Iterator[Seed]:
+    """The responses that a trajectory shadows for a few forcing periods, on its way or at its end, but those `met`."""
     system, period = line.system, _model(line).forcing_period_at(line.at(value))
     piece = Flow(system, line.at(value), x, _ROUGH_TOL, _FAR).advance(_STEPS, _TURNS * period)
     turns = int(piece.edges[-1] / period * (1 + 1e-12))
@@ -110,7 +111,7 @@ def from_trajectory(line: Line, x: np.ndarray, value: float) -> Iterator[Seed]:
         return
     times = period * np.arange(1, turns + 1)
     strobe, late = piece.stored_at(times), piece.nodes[len(piece.nodes) // 2 :]
-    unit = np.ptp(late, axis=0) + ABSENT * np.where(piece.signs, 1.0, system.scale)
+    unit = np.ptp(bounds(late), axis=0) + ABSENT * np.where(piece.signs, 1.0, system.scale)
     moving = (np.abs(piece.values[-1]) > ABSENT * system.scale) | ~system.perishable
     best: dict[int, tuple[float, int]] = {}
     for k in range(1, min(LONGEST_SUBHARMONIC, turns - 1) + 1):
@@ -122,7 +123,11 @@ def from_trajectory(line: Line, x: np.ndarray, value: float) -> Iterator[Seed]:
         best[k] = float(misses.min()), int(misses.argmin())
     for k in sorted(best, key=best.__getitem__)[:_TRIES]:
         miss, first = best[k]
-        if miss < _RETURNS:
-            seed = from_loop(line, piece, _edges(piece, times[first], times[first + k]), value, ~moving)
-            if seed is not None and (seed := once_round(line, seed, value)) is not None:
-                yield seed
+        edges = _edges(piece, times[first], times[first + k])
+        if not miss < _RETURNS or met.has(value, outline_of_loop(system, piece, edges), miss):
+            continue
+        seed = from_loop(line, piece, edges, value, ~moving)
+        seed = seed and once_round(line, seed, value)
+        if seed is not None and not met.has(value, outline_of(*seed)):
+            met.add(value, seed)
+            yield seed

@@ -6,9 +6,14 @@ from support import case, radial, values
 
 import continuation as ct
 from continuation.explore.census.survey import Survey
+from continuation.explore.diagram.probes import Probes
 from continuation.problems.cycles.problem import CycleProblem
+from continuation.problems.dynamics.line import Line
 from continuation.problems.dynamics.system import System
 from continuation.problems.equilibria.problem import EquilibriumProblem
+from continuation.problems.families import families_along
+from continuation.problems.family import Fate
+from continuation.tracking.problem import Axis
 
 RANGE = {"p": (-1, 1)}
 
@@ -156,3 +161,11 @@ def test_negative_concentrations_come_last():
     result = ct.diagram(ct.Model(equations, {"p": 1}, initial={"a": 1, "b": 1}), {"p": (0.1, 2)})
     is_negative = [bool((branch.states < 0).any(axis=1).all()) for branch in result.branches if branch.size]
     assert any(is_negative) and is_negative == sorted(is_negative)
+
+
+@pytest.mark.parametrize(("reach", "is_window"), [(0.9, True), (3.0, False)])
+def test_only_a_cycle_within_the_envelope_passes_for_a_window(reach, is_window):
+    system = System(radial("1 - R", p=0))
+    probes, box = Probes(families_along(Line(system, system.parameters)), Axis("p", -1, 1)), np.array([[-1.0], [1.0]])
+    probes.at(0.0).census.fates.append(Fate("other", np.zeros(1), box))
+    assert probes.may_be_window(Fate("cycle", np.zeros(1), reach * box), probes.near(0.01)) == is_window
