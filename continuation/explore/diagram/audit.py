@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _FEW_STATES = 12  # beyond this a simulation is dear, and there are fewer
 _SPREAD, _SPARSE_SPREAD = 7, 3  # probes over the range
 _MOST_PHASES, _MOST_EDGES, _MOST_GAPS = 6, 10, 12  # further probes of each sort
+_MOST_MARKS, _MARK_STARTS = 12, 5
 _EVEN_SCAN, _SCAN = 12, 52  # further probes that halve the widest gaps, and those with the ones around tangles
 _PAST_CRISIS = (0.008, 0.016, 0.024, 0.034, 0.045)  # of the range, from each end of a wide irregular stretch
 _TANGLES = ("PD", "NS")
@@ -94,6 +95,8 @@ class Audit:
         for value in self._unvisited_phases()[: _MOST_PHASES if self._is_small else 1]:
             self._survey(value)
         if self._is_small:
+            for value in self.explorer.options.marks[:_MOST_MARKS]:  # the user looks at these above all
+                self._spot_check(value, [self.system.guess, *self._among_shown(_MARK_STARTS)], "marks")
             for share in (_AT_END, 1 - _AT_END):
                 self._long_shots(self.probes.at(self.axis.low + share * self.axis.width), HASTY)
         self.finish()
