@@ -209,6 +209,13 @@ def diagram_of(seed):
     return ct.diagram(ct.Model(**specimen.sections()), specimen.ranges)
 
 
+def test_small_cycles_start_where_rounding_limits_a_stiff_residual():
+    """Rates are 2e6 times the frequency. Beside a BT point the loop is 49/25 as far from the fold as the Hopf point."""
+    result = diagram_of(12005)
+    fold, hopf, loop = (result.points(kind)[0].parameters["k1"] for kind in ("LP", "H", "HOM"))
+    assert result.complete and (loop - fold) / (hopf - fold) == pytest.approx(49 / 25, rel=0.01)
+
+
 @pytest.mark.slow
 def test_a_second_cycle_just_past_a_crisis_is_found():
     """The oracle reaches one of period 1456 at rx = 1.1397, beside one of period 632."""

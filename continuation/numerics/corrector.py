@@ -30,6 +30,7 @@ _EARLY_GROWTH = 2.0  # the first updates may grow by this much, while the mesh a
 _SLOW_CONTRACTION = 0.1  # a reused factorisation that gains less than a digit is renewed
 _SAME_WEIGHTS = 1e-4  # a correction shorter than this leaves the metric as it was
 _ROUNDING_RESIDUAL = 1e-11  # scaled; what rounding leaves of a stiff interval's equations
+_TERM_ROUNDING = 2e-15  # and of a very stiff one's, relative to the terms that cancel
 _NOISY_UPDATE = 1e-5  # with a residual at rounding level, an update this small only moves along a nearly free mode
 _STAGNANT = 0.3  # fresh factors this near a regular solution would contract far faster
 
@@ -173,10 +174,24 @@ def _next_change(change: float, contraction: float) -> float:
     return change * min(1.0, contraction)
 
 
+@helper
+def _stiffness(y: np.ndarray, values: Values, intervals: int) -> float:
+    """The largest duration*|J_ii x_i|, scaled, at a mesh point: the size of the terms that cancel in a residual."""
+    (points, n), largest = values.f.shape, 0.0
+    for j in range(intervals):
+        node = j * (points // intervals)
+        for i in range(n):
+            reach = max(abs(y[node * n + i]) / values.scale[i], 1.0)
+            largest = max(largest, y[points * n + j] * abs(values.jacobian[node, i, i]) * reach)
+    return largest
+
+
 @inlined
-def _is_rounding_noise(misfit: float, change: float, contraction: float) -> bool:
-    """Whether the equations hold to rounding, and a small update has stopped shrinking."""
-    return misfit < _ROUNDING_RESIDUAL and change < _NOISY_UPDATE and contraction > _STAGNANT
+def _is_rounding_noise(work: Work, y: np.ndarray, misfit: float, change: float, contraction: float) -> bool:
+    """Whether a small update has stopped shrinking, and the equations hold to rounding."""
+    if not (change < _NOISY_UPDATE and contraction > _STAGNANT):
+        return False
+    return misfit < max(_ROUNDING_RESIDUAL, _TERM_ROUNDING * _stiffness(y, work.values, len(work.blocks.gap)))
 
 
 @inlined
@@ -220,7 +235,7 @@ def _newton(
         contraction = change / previous
 
         if change > accuracy:
-            if fresh and _is_rounding_noise(misfit, change, contraction):
+            if fresh and _is_rounding_noise(work, y, misfit, change, contraction):
                 return max(change * change, _parameter_change(work.update, metric)), drift, sign, logarithm
             if change == np.inf or (fresh and _diverges(change / previous_fresh, fresh_updates)):
                 break
