@@ -216,6 +216,13 @@ def test_small_cycles_start_where_rounding_limits_a_stiff_residual():
     assert result.complete and (loop - fold) / (hopf - fold) == pytest.approx(49 / 25, rel=0.01)
 
 
+def test_a_line_of_equilibria_has_no_folds():
+    """Two predators on one prey coexist at one parameter value, where a second eigenvalue passes zero."""
+    result = diagram_of(12124)
+    line = result.points("BP")[0].parameters["dy"]
+    assert not result.doubts and all(abs(fold.parameters["dy"] - line) > 0.1 for fold in result.points("LP"))
+
+
 @pytest.mark.slow
 def test_a_second_cycle_just_past_a_crisis_is_found():
     """The oracle reaches one of period 1456 at rx = 1.1397, beside one of period 632."""

@@ -25,6 +25,7 @@ _ITERATIONS = 12
 _SWITCH_DISTANCE = 2e-3  # scaled: clear of a branch point, yet short of the next special point
 _MAYBE_COMPLEX = 1e-2  # of the least frequency, at either end of a step: worth locating as a Hopf point
 _UPRIGHT = 1e-11  # of the range, per unit arclength: such a rate has no sign
+_AT_ONE_VALUE = 2e-15  # of the parameter itself: such a rate is rounding alone
 _PLAIN = 1e-5  # of the spectral radius: a real part this large has seven digits, and its zero is bracketed as well
 _SIGNED = 100  # times the noise: a real part this large has the sign and the digits that a search for a zero needs
 _SLOW = 1e-3  # of the spectral radius: two eigenvalues this small may need telling apart
@@ -93,6 +94,8 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
         )  # fmt: skip
         if nearest <= BLURRED * noise and (nearest < blurred * noise or not _is_lone_zero(sample, _SLOW * radius)):
             self._sharpen(sample)
+        if real and abs(rates[-1]) < _AT_ONE_VALUE * abs(values[-1]):
+            _take_nearest_for_zero(sample)
         return sample
 
     def _analysed(self, y: np.ndarray, tangent: np.ndarray, gauge: Gauge) -> Equilibrium | None:
@@ -320,6 +323,13 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
             if seed is not None and distance(self, seed, point) < 5 * _SWITCH_DISTANCE:
                 return self._analysed(seed.y, seed.tangent, seed.gauge)
         return None
+
+
+def _take_nearest_for_zero(sample: Equilibrium) -> None:
+    """Along a line of equilibria one eigenvalue is zero. Beside a second, rounding moves it by more than its noise."""
+    sizes = list(map(math.hypot, sample.tests, sample.imaginary))
+    k = sizes.index(min(sizes))
+    sample.noises[k] = max(sample.noises[k], sizes[k])
 
 
 def _is_lone_zero(sample: Equilibrium, small: float) -> bool:
