@@ -26,7 +26,7 @@ def example_calls() -> tuple[Calls, Calls]:
         (mesh.extremes, (scheme, matrix, vector, matrix)),
         (mesh.move_to_edges, (scheme, vector, vector, matrix, 0, vector, vector, matrix)),
         (covers.count_turns, (scheme, vector, 0, 0.0, flags, vector, 0.0)),
-        (returns.find_returns, (scheme, vector, matrix, vector, np.zeros(1, np.int8), vector, vector, stack)),
+        (returns.find_returns, (scheme, vector, matrix, vector, np.zeros(1, np.int8), vector, matrix)),
         (integrator.integrate, (integrator.method(), field, course, stages, 0.0, 0.0, 0.0, 0.0, vector, vector)),
     ]
 

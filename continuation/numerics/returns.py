@@ -3,6 +3,7 @@
 import numpy as np
 
 from .compiler.jit import helper, kernel
+from .dense import largest_magnitude
 from .mesh import horner, polynomial
 from .scheme import Scheme
 
@@ -70,11 +71,11 @@ def find_returns(
     edges: np.ndarray,
     signs: np.ndarray,
     unit: np.ndarray,
-    times: np.ndarray,
-    places: np.ndarray,
+    found: np.ndarray,
 ) -> tuple[int, int]:
-    """Fill in the crossings, latest first: their times, and their places as stored (row 0) and as states (row 1).
+    """Fill in a row for each crossing, latest first: its time, its largest offset, its shifts and its offsets.
 
+    Both are from the section's own point: shifts as the nodes are stored, and offsets as states, in units.
     `nodes` are flat. Returns the mesh point that the section goes through, and the number of crossings.
     """
     size, n, count = len(scheme.end), len(unit), 0
@@ -87,17 +88,21 @@ def find_returns(
     before = -np.inf
     for node in range((end - _SHORTEST_LOOP) * size - 1, -1, -1):
         after, before = before, _height(states[node], home, normal)
-        if not (before < 0.0 <= after and count < len(times)):
+        if not (before < 0.0 <= after and count < len(found)):
             continue
         step, k = divmod(node, size)
         earliest, latest = scheme.abscissae[k], scheme.abscissae[k + 1] if k + 1 < size else 1.0
         slope = (after - before) / (latest - earliest)
         for i in range(n):
             polynomial(scheme, nodes, step * size * n + i, n, powers[i])
-        share, height = earliest, before
+        share, height, row = earliest, before, found[count]
+        shifts, offsets = row[2 : 2 + n], row[2 + n :]
         for _ in range(1 + _CHORD_STEPS):
             share = min(max(share - height / slope, earliest), latest)
-            _on_step(powers, signs, share, places[count, 0], places[count, 1])
-            height = _height(places[count, 1], home, normal)
-        times[count], count = edges[step] + share * (edges[step + 1] - edges[step]), count + 1
+            _on_step(powers, signs, share, shifts, offsets)
+            height = _height(offsets, home, normal)
+        for i in range(n):
+            shifts[i], offsets[i] = shifts[i] - nodes[end * size * n + i], (offsets[i] - home[i]) / unit[i]
+        row[0], row[1] = edges[step] + share * (edges[step + 1] - edges[step]), largest_magnitude(offsets)
+        count += 1
     return end, count

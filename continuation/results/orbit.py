@@ -27,7 +27,8 @@ def from_chart(nodes: np.ndarray, signs: np.ndarray) -> np.ndarray:
         return np.exp(np.minimum(nodes, _LARGEST_LOG))
     states = np.array(nodes, dtype=float) if logged else nodes
     for k in logged:  # NumPy is slow along a short last axis
-        states[..., k] = signs.item(k) * np.exp(np.minimum(nodes[..., k], _LARGEST_LOG))
+        sizes = np.exp(np.minimum(nodes[..., k], _LARGEST_LOG))
+        states[..., k] = sizes if signs.item(k) > 0 else -sizes
     return states
 
 

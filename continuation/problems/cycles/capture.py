@@ -35,8 +35,8 @@ def outline_of(problem: OrbitProblem, orbit: Orbit) -> np.ndarray:
 
 
 def outline_of_loop(system: System, piece: Piecewise, edges: np.ndarray) -> np.ndarray:
-    rows = slice(*np.searchsorted(piece.times, edges[[0, -1]]))
-    loop, times, angles = piece.values[rows], piece.times[rows], system.on_circles
+    rows, angles = slice(*piece.times.searchsorted(edges[:: len(edges) - 1])), system.on_circles
+    loop, times = piece.values[rows], piece.times[rows]
     means = np.trapezoid(loop[:, angles].T, times) / np.ptp(times) if angles else []
     return _outline(bounds(loop), list(means), edges[-1] - edges[0])
 
@@ -47,7 +47,7 @@ def _resembles(known: Fate, own: np.ndarray, system: System, within: float = _AL
     periods = known.outlines[:, -1].tolist()
     if not min(periods) - within <= own[-1] <= max(periods) + within:  # the quickest way to tell most apart
         return False
-    spans, scale = np.ptp(known.extremes, axis=0), system.scale
+    spans, scale = known.extremes[1] - known.extremes[0], system.scale
     spans = np.maximum(spans, LEAST_SPAN * scale * (spans / scale).max())
     slack = within * np.concatenate([spans, spans, spans[system.on_circles], [1.0]])
     return bool(((known.outlines.min(axis=0) - slack <= own) & (own <= known.outlines.max(axis=0) + slack)).all())

@@ -40,29 +40,21 @@ class Returns:
     """
 
     def __init__(self, piece: Piecewise, scale: np.ndarray) -> None:
-        self.piece, self.end = piece, 0
-        self.times, self.misses = np.zeros(0), np.zeros(0)
-        self.offsets = self.shifts = np.zeros((0, len(scale)))
-        states = piece.values
+        states, n, count = piece.values, len(scale), 0
+        self.piece, self.end, found = piece, 0, np.empty((len(piece.durations), 2 + 2 * n))
         least, most = bounds(states[len(states) // 2 :])
-        widest = ((most - least) / scale).max()
+        extent = most - least
+        widest = max((extent / scale).tolist())
         if len(piece.durations) >= _LEAST_EDGES and widest > _AT_REST:
-            self._cross(np.maximum(most - least, LEAST_SPAN * widest * scale))
-
-    def _cross(self, unit: np.ndarray) -> None:
-        piece, size = self.piece, len(self.piece.abscissae)
-        times, places = np.empty(len(piece.durations)), np.empty((len(piece.durations), 2, len(unit)))
-        self.end, count = find_returns(
-            radau(size - 1), piece.nodes.ravel(), piece.values, piece.edges, piece.signs, unit, times, places
-        )
-        self.times, self.shifts = times[:count], places[:count, 0] - piece.nodes[self.end * size]
-        self.offsets = (places[:count, 1] - piece.values[self.end * size]) / unit
-        self.misses = np.abs(self.offsets).max(axis=1)
+            scheme, unit = radau(len(piece.abscissae) - 1), np.maximum(extent, LEAST_SPAN * widest * scale)
+            self.end, count = find_returns(scheme, piece.nodes.ravel(), states, piece.edges, piece.signs, unit, found)
+        self.times, self.misses = found[:count, 0], found[:count, 1]
+        self.shifts, self.offsets = found[:count, 2 : 2 + n], found[:count, 2 + n :]
 
     def edges(self, k: int) -> np.ndarray:
         """The mesh of the loop from return k to the section's own point."""
         inner = self.piece.edges[: self.end + 1]
-        return np.append(self.times[k], inner[np.searchsorted(inner, self.times[k]) + 1 :])
+        return np.concatenate([self.times[k : k + 1], inner[inner.searchsorted(self.times[k]) + 1 :]])
 
     def _repeats(self, k: int) -> bool:
         """Whether the crossings before return k shadow those before the end. In chaos one near return is chance."""
@@ -74,7 +66,7 @@ class Returns:
     def closing(self) -> Iterator[int]:
         """The shortest loop that nearly closes and, after a long run, those that close far better: doubled cycles."""
         least = math.inf
-        for k in np.flatnonzero(self.misses < CLOSES).tolist():
+        for k in (self.misses < CLOSES).nonzero()[0].tolist():
             is_chance = self.misses[k] * (k + 1) > CLOSES * _FEW_TURNS
             if not is_chance and self.misses[k] < _FAR_BETTER * least and self._repeats(k):
                 least = self.misses[k]
@@ -84,7 +76,7 @@ class Returns:
 
     def nearest(self) -> int | None:
         """The shortest loop that comes back at all."""
-        return next(iter(np.flatnonzero(self.misses < _NEAR_SIDE).tolist()), None)
+        return next(iter((self.misses < _NEAR_SIDE).nonzero()[0].tolist()), None)
 
     def marching(self) -> int | None:
         """The shortest loop, if the one before it missed by as much and in the same direction."""
