@@ -24,6 +24,7 @@ from .model import Model
 from .sections import Interval
 from .structure import TIME, Structure
 from .totals import Total, moved_to, pulled, require_conserved, start_graphs
+from .waves import on_clock
 
 PACE = "(pace)"  # a hidden parameter that multiplies the user's equations: near 0 the forcing is averaged out
 _CENTRE = 2.0  # of each circle, in radii: its coordinates stay positive, as populations beside them do
@@ -74,6 +75,12 @@ class Circle(NamedTuple):
     def graph(self) -> Node:
         return self.radius * (node("atan2", *self._offsets()[::-1]) + _TILT)
 
+    def hand(self) -> tuple[Node, Node]:
+        """The cosine and the sine of the turn that `graph` takes the arctangent of."""
+        across, up = self._offsets()
+        shrink = (across * across + up * up) ** -0.5
+        return across * shrink, up * shrink
+
     def equations(self, speed: Node, pull: Node) -> tuple[Node, Node]:
         """The angle moves at this speed, and r' = pull*(radius - r). That is undefined at the centre, not zero."""
         (across, up), turning = self._offsets(), speed / self.radius
@@ -110,12 +117,14 @@ class Lifted(Model):
         names = [f"({original.states[circle.across]})" for circle in self.circles] + ["(t)", "(t')"] * bool(period)
         self.states = (*original.states, *names)
         self.auxiliary = frozenset([*periods, *range(n, len(self.states))])
-        self.breaks = [] if period is None else break_shares(equations, period, Trials(original, varied))
+        trials = None if period is None else Trials(original, varied)
+        self.breaks = [] if period is None or trials is None else break_shares(equations, period, trials)
         warp = self.warp_at(self.parameter_vector())
         start = self.raised(start, warp.phases(np.zeros(1))[0] if warp else 0.0)
         self.initial = MappingProxyType(dict(zip(self.states, start.tolist())))
         self._on_circles = self._with_circles(pulled(equations, held, self._hidden("(pull)")))
-        self.structure = _structure(tuple(self._with_clock(self._on_circles)), frozenset((self.clock or ())[:2]))
+        ticking = self._with_clock(self._on_circles, trials)
+        self.structure = _structure(tuple(ticking), frozenset((self.clock or ())[:2]))
 
     @property
     def pulls(self) -> int:
@@ -147,9 +156,11 @@ class Lifted(Model):
             found.append(second)
         return found
 
-    def _with_clock(self, equations: list[Node]) -> list[Node]:
-        if self.clock is None or self.period is None:
+    def _with_clock(self, equations: Sequence[Node], trials: Trials | None) -> Sequence[Node]:
+        if self.clock is None or self.period is None or trials is None:
             return equations
+        if not self.breaks:
+            equations = on_clock(equations, self.period, self.clock.hand(), _TILT, trials)
         phase = self.clock.graph() / (2 * math.pi)
         time, rate = warped(self.breaks, phase) if self.breaks else (phase, ONE)
         forced, pace = substitute(equations, {TIME: time * self.period}), self._hidden(PACE) * rate

@@ -49,8 +49,8 @@ def _of_operation(item: Node, parts: list[Dependence], is_fixed: list[bool]) -> 
     return _joined(ZERO, parts, flat=parts)
 
 
-def dependence(roots: Sequence[Node], variable: Node) -> Dependence:
-    """That of all the roots together. They are periodic in the variable if its conditions hold."""
+def dependences(roots: Sequence[Node], variable: Node) -> dict[Node, Dependence]:
+    """That of every node under the roots."""
     found: dict[Node, Dependence] = {}
     is_fixed: dict[Node, bool] = {}
     for item in ordered(roots):
@@ -60,5 +60,11 @@ def dependence(roots: Sequence[Node], variable: Node) -> Dependence:
             found[item] = Dependence(ONE if item is variable else ZERO)
         else:
             found[item] = _of_operation(item, parts, fixed)
+    return found
+
+
+def dependence(roots: Sequence[Node], variable: Node) -> Dependence:
+    """That of all the roots together. They are periodic in the variable if its conditions hold."""
+    found = dependences(roots, variable)
     wholes = [found[root] for root in roots]
     return _joined(ZERO, wholes, flat=wholes)
