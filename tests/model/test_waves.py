@@ -15,7 +15,7 @@ from continuation.model.lifts import lifted
     ("forcing", "needs_angle"),
     [
         ("cos(w*t)", False),
-        ("sin(a - 2*w*t) + cos(3*w*(t + 1))^2", False),
+        ("sin(a - 2*w*t) + cos(3*w*(t + 1))^3", False),
         ("exp(sin(w*t - x))", False),
         ("cos(w*t + sin(w*t))", True),
         ("sin(w*t)^2", True),  # half a turn in each period
