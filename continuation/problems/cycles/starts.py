@@ -25,7 +25,7 @@ from .problem import CycleProblem
 Acceptable = Callable[[Orbit], bool]
 
 _OFF_THE_POINT = 3e-3  # scaled arclength; from there a special point is met and located like any other
-_LAST_EDGE = 0.999  # of a stretch: a mesh point beyond this would leave a sliver of an interval
+_SLIVER = 0.2  # of its neighbour: shorter than any interval of an adapted mesh
 _FIRST_INTERVALS = 8
 _FIRST_DISTANCES = (3e-3, 5e-4, 1e-4, 1e-5)  # scaled; the next is tried if much has already changed at one
 _SAME_PERIOD = 3e-3  # relative: a first cycle still has its Hopf point's period
@@ -212,6 +212,15 @@ def _whole_groups(line: Line, value: float, typical: np.ndarray, absent: np.ndar
     return absent & system.invariant
 
 
+def _without_slivers(edges: np.ndarray) -> np.ndarray:
+    """A curve is cut anywhere. A sliver at either end would pin the sliding mesh there, and stall the branch."""
+    if len(edges) > 3 and edges[1] - edges[0] < _SLIVER * (edges[2] - edges[1]):
+        edges = np.delete(edges, 1)
+    if len(edges) > 3 and edges[-1] - edges[-2] < _SLIVER * (edges[-2] - edges[-3]):
+        edges = np.delete(edges, -2)
+    return edges
+
+
 def _nodes_on(curve: Piecewise, edges: np.ndarray) -> np.ndarray:
     """A stretch of a curve, as it is stored, at the nodes of a mesh. The last is the first again."""
     source, abscissae = through(tuple(curve.abscissae.tolist())), nearly_gauss(DEGREE).abscissae
@@ -236,6 +245,7 @@ def from_loop(
     The populations marked in `absent` are taken as zero. With a nonzero `aside`, the curve is a cycle already, and
     the result is that far from it along its branch.
     """
+    edges = _without_slivers(edges)
     stored = _nodes_on(loop, edges)
     states = from_chart(stored, loop.signs)
     typical = np.where(loop.signs != 0, loop.signs, np.ones(len(states)) @ states / len(states))
@@ -272,7 +282,7 @@ def in_whole_groups(edges: np.ndarray) -> np.ndarray:
 
 def edges_until(curve: Piecewise, time: float) -> np.ndarray:
     """A curve's mesh points from its start up to a time."""
-    return np.append(curve.edges[curve.edges < _LAST_EDGE * time], time)
+    return np.append(curve.edges[curve.edges < time], time)
 
 
 def from_stored(line: Line, cycle: Cycle, value: float, beside: bool, calibrated: bool = False) -> Seed | None:

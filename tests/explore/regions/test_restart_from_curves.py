@@ -1,5 +1,6 @@
 """Any place on a stored map starts new work, against closed forms."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -136,6 +137,18 @@ def test_a_branch_point_of_forced_responses(stored):
     assert start.multipliers == pytest.approx([1, np.exp(-2 * np.pi)], abs=1e-6)
     (born,) = ct.follow(start, {"p": (0, 1)}, switch=True).branches
     assert born["p"].min() == pytest.approx(start.parameters["q"], abs=1e-6) and born["p"].max() == 1
+
+
+@pytest.mark.parametrize("sliver", [1e-7, 1e-3])
+def test_a_sliver_in_a_stored_mesh_does_not_stall_the_branch(sliver):
+    """A response is stored from t = 0, which may cut an interval anywhere."""
+    model = ct.Model({"x": "cos(t) - x", "z": "(p - 0.5 + x)*z - z^3"}, {"p": 0}, initial={"x": 0, "z": 0})
+    (start,) = ct.diagram(model, {"p": (0, 1)}, search=False).points("BPC")
+    edges = np.append(0.0, np.linspace(sliver, start.period, 13))
+    times = np.append(edges[:-1, None] + np.diff(edges)[:, None] * start.cycle.abscissae, edges[-1])
+    cycle = replace(start.cycle, durations=np.diff(edges), nodes=start.cycle.stored_at(times))
+    (born,) = ct.follow(replace(start, cycle=cycle), {"p": (0, 1)}, switch=True).branches
+    assert born["p"].max() == 1 and born.size < 40
 
 
 def test_the_curves_of_a_map(stored):
