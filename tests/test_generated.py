@@ -231,6 +231,13 @@ def test_a_second_cycle_just_past_a_crisis_is_found():
 
 
 @pytest.mark.slow
+def test_a_resonant_cycle_beside_a_torus_point_is_found():
+    """The oracle reaches one of period 108 at dz = 0.1031, beside one of a third of that."""
+    stable = (b.period[b.stable] for b in diagram_of(13188).branches if b.kind == "cycle" and b.size)
+    assert any(periods.min(initial=np.inf) < 107.8 < periods.max(initial=0.0) for periods in stable)
+
+
+@pytest.mark.slow
 def test_chaos_beyond_a_very_narrow_window_is_in_its_stretch():
     """The oracle measures an exponent of 0.27 there."""
     assert any(stretch.range[0] < 0.01074866 < stretch.range[1] for stretch in diagram_of(11276).irregular)

@@ -205,13 +205,17 @@ class Audit:
 
     def _scan_beside_crises(self) -> None:
         """Past its crisis, chaos lives on as a saddle. That has windows too: attractors with no chaos near."""
-        for stretch in self.stretches.irregular() if self._is_small else ():
-            for end, outwards, inside in zip(stretch.range, (-1, 1), stretch.values[[0, -1]].tolist()):
-                unit, ghosts = self.axis.scale(end), [found.x for found in self.probes.at(inside).irregular]
-                for value in (end + outwards * unit * share for share in _PAST_CRISIS):
-                    is_due = np.ptp(stretch.range) > WINDOW * unit and self._spent["crisis"] < self.explorer.budget.scan
-                    if is_due and self.axis.holds(value) and not self._is_charted(value):
-                        self._spot_check(value, [*ghosts[:1], *self._among_shown(2)], "crisis")
+        ends = [
+            (end, outwards * self.axis.scale(end), [found.x for found in self.probes.at(inside).irregular])
+            for stretch in self.stretches.irregular()
+            for end, outwards, inside in zip(stretch.range, (-1, 1), stretch.values[[0, -1]].tolist())
+            if self._is_small and np.ptp(stretch.range) > WINDOW * self.axis.scale(end)
+        ]
+        for share, (end, way, ghosts) in itertools.product(_PAST_CRISIS, ends):
+            value = end + share * way
+            is_due = self._spent["crisis"] < self.explorer.budget.scan and self.axis.holds(value)
+            if is_due and not self._is_charted(value):
+                self._spot_check(value, [*ghosts[:1], *self._among_shown(2)], "crisis")
 
     def _is_charted(self, value: float) -> bool:
         return any(stretch.range[0] <= value <= stretch.range[1] for stretch in self.stretches.irregular())
@@ -236,7 +240,7 @@ class Audit:
         for x in filter(self._is_fit_start, starts):
             if not probe.irregular:
                 self._follow(probe, x, "", purpose=purpose)
-        if probe.irregular or len(self.explorer.ledger.branches) > branches:
+        if probe.irregular or probe.windows or len(self.explorer.ledger.branches) > branches:
             self._look_past_edges()
             self._chart_irregular()
         elif is_new and not (probe.complaints or probe.unshown):
@@ -273,7 +277,8 @@ class Audit:
             if origin:
                 probe.unsettled.append(f"a simulation {origin} at {where} {found.note}; simulate there to see why")
         elif found.kind in self.families and found not in shown and found not in seen:
-            if not probe.irregular and self._may_be_window(found, self.probes.near(value)):
+            is_near_chaos = not probe.irregular and self._may_be_window(found, self.probes.near(value))
+            if is_near_chaos and not self.explorer.has_traced(found, value):
                 probe.windows.append(found)
             elif found.spikes >= _BURST and (self.explorer.legs.has_crept or not self._is_shown(found, value)):
                 probe.census.fates.append(replace(found, kind=IRREGULAR))

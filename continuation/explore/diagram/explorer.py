@@ -79,6 +79,10 @@ class Explorer:
         start = None if family is None else family.start_from_fate(found, value)
         return family is not None and start is not None and self.add(family, start)
 
+    def has_traced(self, found: Fate, value: float) -> bool:
+        start = self.families[found.kind].start_from_fate(found, value)
+        return start is not None and self.coverage[found.kind].covers(*start)
+
     def add(self, family: Family, start: Start, tier: Tier | None = None) -> bool:
         """Trace the branch through a solution in both directions, unless it is known. False if it is left out."""
         problem, sample = start
