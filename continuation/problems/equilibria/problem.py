@@ -29,6 +29,7 @@ _AT_ONE_VALUE = 2e-15  # of the parameter itself: such a rate is rounding alone
 _PLAIN = 1e-5  # of the spectral radius: a real part this large has seven digits, and its zero is bracketed as well
 _SIGNED = 100  # times the noise: a real part this large has the sign and the digits that a search for a zero needs
 _SLOW = 1e-3  # of the spectral radius: two eigenvalues this small may need telling apart
+_BESIDE = 0.1  # and a second one this small magnifies the rounding in the first
 _CLEAR_OF_NOISE = 1e-3  # the noise over a real part that was surely not zero a step ago
 _NULL = 1e-7  # relative: zero, to the accuracy with which a branch point is located
 _AWAY = 1e-2  # scaled: far enough from a branch point for each equation to show its usual rate
@@ -94,7 +95,7 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
         )  # fmt: skip
         if nearest <= BLURRED * noise and (nearest < blurred * noise or not _is_lone_zero(sample, _SLOW * radius)):
             self._sharpen(sample)
-        if real and abs(rates[-1]) < _AT_ONE_VALUE * abs(values[-1]):
+        if real and abs(rates[-1]) < _AT_ONE_VALUE * abs(values[-1]) and not _is_lone_zero(sample, _BESIDE * radius):
             _take_nearest_for_zero(sample)
         return sample
 

@@ -65,3 +65,10 @@ def test_a_branch_joins_another_in_the_tail_of_its_loop():
 def test_unseen_windows_do_not_part_a_gap():
     gaps = [(0.0, 0.1), (0.1001, 0.2), (0.2001, 0.3), (0.4, 0.5)]
     assert bridged(gaps, 0.001) == [(0.0, 0.3), (0.4, 0.5)] and bridged([], 0.001) == []
+
+
+def test_a_fold_that_is_flat_to_rounding_is_no_line_of_equilibria():
+    """p = 3 - tanh(x + 20) + tanh(x - 20) turns at x = 0, where it changes by 1e-17."""
+    model = ct.Model({"x": "p - 3 - tanh(x - 20) + tanh(x + 20)", "y": "-y"}, {"p": 2}, initial={"x": 20})
+    result = ct.diagram(model, {"p": (0.5, 2.5)}, search=False)
+    assert values(result, "LP") == pytest.approx([1.0], abs=1e-9) and not result.doubts
