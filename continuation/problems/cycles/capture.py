@@ -22,6 +22,7 @@ _SAME = 2e-3  # and this like it is that cycle, as far as extremes at its nodes 
 _SETTLED = 1e-4  # of its extent: a loop that closes this well attracts, even if its multipliers cannot be had
 _LEAST_SIZE = 1e-5  # scaled; a smaller solution is the equilibrium inside
 _FALLING = 1e-4  # of a logarithm in one loop: more than the integrator's error
+_CLOSER = 0.25  # of the miss of a loop that led to no cycle: a guess this much better is worth another try
 _MOST_LOOPS = 3  # tried on one piece
 
 
@@ -66,21 +67,48 @@ def fate_of(seed: Seed) -> Fate:
     return Fate(CYCLE, states[0], extremes, seed, outlines, envelope=orbit.extremes, spikes=_spikes(states))
 
 
+def _lies_within(inner: np.ndarray, outer: np.ndarray, n: int) -> bool:
+    """Whether one outline has the period of another, and extremes that go no further."""
+    if abs(inner[-1] - outer[-1]) > _ALIKE:
+        return False
+    slack = _ALIKE * (outer[n : 2 * n] - outer[:n])
+    return bool((inner[:n] >= outer[:n] - slack).all() and (inner[n : 2 * n] <= outer[n : 2 * n] + slack).all())
+
+
 class Met:
-    """Cycles that loops have led to at the latest parameter value, so that they need not be solved for again."""
+    """What loops have led to at the latest parameter value, so that they need not be solved for again."""
 
     def __init__(self, system: System) -> None:
-        self.system, self._value, self._fates = system, math.nan, list[Fate]()
+        self.system, self._value = system, math.nan
+        self._repellers: list[Fate] = []
+        self._barren: list[tuple[np.ndarray, float]] = []  # the outlines and misses of loops that led to no cycle
+
+    def _move_to(self, value: float) -> None:
+        if value != self._value:
+            self._value, self._repellers, self._barren = value, [], []
 
     def add(self, value: float, seed: Seed) -> None:
-        if value != self._value:
-            self._value, self._fates = value, []
-        self._fates.append(replace(fate_of(seed), seed=None))
+        self._move_to(value)
+        self._repellers.append(replace(fate_of(seed), seed=None))
 
     def has(self, value: float, outline: np.ndarray, miss: float = 0.0) -> bool:
-        """Whether a loop is as near to one of them as it is to closing."""
+        """Whether a loop is as near to one of the cycles as it is to closing."""
         within = min(max(2 * miss, _SAME), _ALIKE)
-        return value == self._value and any(_resembles(fate, outline, self.system, within) for fate in self._fates)
+        return value == self._value and any(_resembles(fate, outline, self.system, within) for fate in self._repellers)
+
+    def add_barren(self, value: float, outline: np.ndarray, miss: float) -> None:
+        self._move_to(value)
+        self._barren.append((outline, miss))
+
+    def is_barren(self, value: float, outline: np.ndarray, miss: float) -> bool:
+        """Whether a loop lies inside one that led to no cycle, and closes little better.
+
+        On a slow spiral into a focus every turn nearly closes, and none better than the last. On the way to a cycle
+        the miss tends to zero, so that run gets its next try.
+        """
+        return (value == self._value and miss > _SETTLED) and any(
+            miss > _CLOSER * before and _lies_within(outline, other, self.system.n) for other, before in self._barren
+        )
 
 
 def _absences(run: Run, k: int, reach: np.ndarray) -> Iterator[np.ndarray]:
@@ -107,7 +135,7 @@ def once_round(line: Line, seed: Seed, value: float) -> Seed | None:
     return from_loop(line, curve, edges_until(curve, orbit.period / turns), value, absent)
 
 
-def _cycle(line: Line, run: Run, k: int, known: Sequence[Fate], repellers: Met) -> Fate | None:
+def _cycle(line: Line, run: Run, k: int, known: Sequence[Fate], met: Met) -> Fate | None:
     """The stable cycle near the loop from one return."""
     piece, edges = run.piece, run.returns.edges(k)
     if len(edges) < 3:
@@ -116,13 +144,18 @@ def _cycle(line: Line, run: Run, k: int, known: Sequence[Fate], repellers: Met) 
     for other in known:
         if _resembles(other, own, line.system):
             return other
-    if (run.is_encore and not run.is_last_try) or repellers.has(run.value, own, run.returns.misses[k]):
+    miss = run.returns.misses[k]
+    if met.has(run.value, own, miss):
+        return None
+    if not run.is_last_try and (run.is_encore or met.is_barren(run.value, own, miss)):
         return None
     edges = in_whole_groups(edges)
     for absent in _absences(run, k, np.abs(own[: 2 * line.system.n]).reshape(2, -1).max(axis=0)):
         seed = from_loop(line, piece, edges, run.value, absent)
+        if seed is None and not line.system.perishable.any():  # a population may be on its way out, or in, at any size
+            met.add_barren(run.value, own, miss)
         if seed is not None and seed.orbit.stable is False and not absent.any():
-            repellers.add(run.value, seed)
+            met.add(run.value, seed)
         if seed is None or seed.orbit.size < _LEAST_SIZE or seed.orbit.stable is False:
             continue
         seed = once_round(line, seed, run.value)
@@ -137,11 +170,11 @@ def _has_settled(run: Run, k: int) -> bool:
     return bool(run.returns.misses[k] < _SETTLED and (gains < _FALLING).all())
 
 
-def settled_cycle(line: Line, run: Run, known: Sequence[Fate], repellers: Met) -> Fate | None:
+def settled_cycle(line: Line, run: Run, known: Sequence[Fate], met: Met) -> Fate | None:
     """The stable cycle that a run follows, or drifts towards. One of the `known` ones is not solved for again."""
     if line.system.n < 2:
         return None
     returns = run.returns
     rough = returns.nearest() if run.is_last_try else returns.marching() if run.is_slow else None
     loops = list(dict.fromkeys([*returns.closing(), *([] if rough is None else [rough])]))
-    return next(filter(None, (_cycle(line, run, k, known, repellers) for k in loops[:_MOST_LOOPS])), None)
+    return next(filter(None, (_cycle(line, run, k, known, met) for k in loops[:_MOST_LOOPS])), None)

@@ -40,10 +40,10 @@ class Cycles(Family):
 
     def __init__(self, line: Line) -> None:
         super().__init__(line)
-        self._repellers = Met(line.system)
+        self._met = Met(line.system)
 
     def capture(self, run: Run, known: Sequence[Fate]) -> Fate | None:
-        return settled_cycle(self.line, run, known, self._repellers)
+        return settled_cycle(self.line, run, known, self._met)
 
     def describe(self, fate: Fate) -> str:
         return f"a cycle of period {fate.seed.orbit.period:.6g}"
