@@ -6,6 +6,7 @@ flow is integrated again along the same orbit, by a scheme that damps stiff mode
 
 import cmath
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,30 +15,28 @@ import numpy as np
 from ...numerics import collocation, mesh
 from ...numerics.compiler.jit import Field
 from ...numerics.corrector import Work
-from ...numerics.floquet import floquet_multipliers, flow_and_trace, interval_maps, map_flow
+from ...numerics.floquet import floquet_multipliers, flow_and_trace, interval_maps
+from ...numerics.modes import DIES, RESOLVED_TURN, count_pieces, filter_flow
 from ...numerics.scheme import Scheme, radau
-from ..dynamics.scratch import for_jacobians
+from ..dynamics.scratch import MapWork, for_maps
 from .many_states import fastest_live_rate, monodromy
 from .switches import Passages
 
 _TRUSTED = 1e-4  # the largest failure of a check, in the logarithm of a multiplier, at the default tolerance
-RESOLVED_TURN = 2.0  # growth or rotation of the linearised flow that one interval follows to about 1e-8
 MOST_PIECES = 10  # per interval, on average
 _FEW_NUMBERS = 3e6  # in the factorisations of all pieces: so small a task may have any number per interval
 _MANY_STATES = 24  # from here on, following every decaying mode costs far more than the orbit
 FEW_STAGES = 4  # there, a map costs the cube of this, and a shorter interval is the cheaper way to accuracy
-_DIES = 15.0  # e-folds in one interval: such a mode need not be followed
-_RESOLVED_DECAY = 3.0  # e-folds of decay that one interval follows to about 1e-6
 _NEGLIGIBLE_LOG = -12.0  # a multiplier under 1e-5 decides neither stability nor a bifurcation
 _SAME_SIZE = 1.0  # in the logarithm: a multiplier that another mesh moves further has no reliable sign either
 _LEAST_TRUSTED = 1e-2  # the largest failure at any tolerance
 _TRUSTED_TOLS = 100  # times tol: multipliers are less accurate than their orbit
 _LARGEST_LOG = 690.0  # moduli are capped, so that they stay finite
 _ROUNDING = float(np.finfo(float).eps)  # times the integral of the trace: what a fast mode costs the slow ones
-_FILTERINGS = 8  # each takes about a digit off the error of a stiff mode
 _SLIVER = 1e-8  # of the interval that holds a switch: the time allowed for passing through it, on each side
 _CLEAR_GROWTH = 3.0  # e-folds per turn: an orbit too sensitive for its multipliers must show this much for a verdict
 _SAME_GROWTH = 0.01  # relative: and the same on a finer mesh
+_NO_GUIDES = np.empty((0, 0))
 
 
 def trusted_at(tol: float) -> float:
@@ -95,18 +94,15 @@ class Maps(NamedTuple):
         return float(found.spectrum[0, :2].sum()) if mismatch < math.inf else math.nan
 
 
-def _filtered(maps: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """The flow, each replaced by the image of the one before for as long as that makes them fit the maps better.
+class _Modes(NamedTuple):
+    """What `count_pieces` finds."""
 
-    Where the orbit creeps, its own small error in a stiff mode is a large part of f. Maps that damp take that out.
-    """
-    best, least = flow, math.inf
-    for _ in range(_FILTERINGS):
-        image = np.empty_like(flow)
-        if not (misfit := map_flow(maps, flow, image)) < least:
-            break
-        best, least, flow = flow, misfit, image
-    return best
+    pieces: np.ndarray
+    growth: float
+
+
+def _total(pieces: np.ndarray) -> float:
+    return float(mesh.sum_and_peak(pieces, 0, len(pieces))[0])
 
 
 def _around_switches(edges: np.ndarray, passages: Passages) -> tuple[np.ndarray, np.ndarray]:
@@ -167,10 +163,9 @@ class Linearisation:
 
         Along a canard a mode dies and then grows as much. A map that merely damps it gives any size and either sign.
         """
-        least = 1 + int((found.spectrum[0] > _NEGLIGIBLE_LOG).sum())  # with the flow's own
+        least = 1 + sum(size > _NEGLIGIBLE_LOG for size in found.spectrum[0].tolist())  # with the flow's own
         for modes in range(least, len(self.values.scale) + 1):
-            needed = np.maximum(pieces, self._pieces_for(modes))
-            if (needed > pieces).any():
+            if (needed := self._finer_for(modes, pieces)) is not None:
                 finer, pieces = self._integrated(needed) if self._is_affordable(needed) else None, needed
                 if finer is None:
                     return found, math.inf
@@ -186,20 +181,17 @@ class Linearisation:
 
         The slowest modes usually carry the multipliers, but one that is coupled to no other can dive below the rest.
         """
-        if self._exponents is None or not found.spectrum[0, 0] > 0.0:
+        if self._modes is None or not found.spectrum[0, 0] > 0.0 or self._modes.growth < DIES:  # nothing comes back
             return False
-        dying = self._pieces_for(len(self.values.scale)) > pieces
-        if not dying.any() or self._exponents[1].real.max(axis=1).clip(min=0.0).sum() < _DIES:  # nothing comes back
-            return False
-        other = self._integrated(pieces + dying)
+        dying = self._modes.pieces[-1] > pieces
+        other = self._integrated(pieces + dying) if np.count_nonzero(dying) else None
         return other is not None and not found.has_sizes_of(other.multipliers()[0])
 
-    def _pieces_for(self, modes: int) -> np.ndarray:
-        """Into how many pieces each interval must be cut to follow the decay of so many modes, the slowest."""
-        if modes == 1 or self._exponents is None:  # the orbit's own mesh follows the flow
-            return np.ones(len(self._durations))
-        decays = np.sort(-self._exponents.real, axis=2)[:, :, modes - 1]
-        return np.ceil(decays.max(axis=0) / _RESOLVED_DECAY)
+    def _finer_for(self, modes: int, pieces: np.ndarray) -> np.ndarray | None:
+        """More pieces, if these do not follow the decay of so many modes, the slowest."""
+        if modes == 1 or self._modes is None or not np.count_nonzero(self._modes.pieces[modes - 1] > pieces):
+            return None
+        return np.maximum(pieces, self._modes.pieces[modes - 1])
 
     def _leading(self, trusted: float) -> Multipliers | None:
         """The multipliers to an absolute accuracy, once halving the intervals no longer moves them.
@@ -238,8 +230,9 @@ class Linearisation:
         if self._pieces is None or not abs(growth) > _CLEAR_GROWTH:
             return None
         pieces = self._pieces
-        if growth > 0 and (self._pieces_for(2) > pieces).any():  # a decay that is not followed counts for too little
-            pieces = np.maximum(pieces, self._pieces_for(2))
+        # A decay that is not followed counts for too little.
+        if growth > 0 and (needed := self._finer_for(2, pieces)) is not None:
+            pieces = needed
             followed = self._integrated(pieces) if self._is_affordable(pieces) else None
             if followed is None or not abs(growth := followed.area_growth()) > _CLEAR_GROWTH:
                 return None
@@ -251,23 +244,24 @@ class Linearisation:
     def _own(self) -> Maps:
         flow = np.empty(self.blocks.gap.shape)
         own = Maps(self.blocks.maps, flow, *flow_and_trace(self.scheme, self.y, self.values, flow))
-        return self._evened(own, self.scheme, self.y, self.values)
+        return self._evened(own, self._gains(self.scheme, self.y, self.values)) if len(self.on_planes) else own
 
-    def _evened(self, found: Maps, scheme: Scheme, y: np.ndarray, values: collocation.Values) -> Maps:
+    def _gains(self, scheme: Scheme, y: np.ndarray, values: collocation.Values) -> np.ndarray:
+        """The integral of each absent population's own rate."""
+        absent, durations = self.on_planes, y[values.f.size : -len(self.field.free)]
+        rates = values.jacobian[:-1, absent, absent].reshape(len(durations), -1, len(absent))
+        return durations @ (scheme.quadrature @ rates)
+
+    def _evened(self, found: Maps, gains: np.ndarray) -> Maps:
         """Maps with the same multipliers, in which each absent population grows evenly and affects nothing.
 
-        Its multiplier is the exponential of its own rate's integral. Within a turn it may swing over a hundred decades,
-        which would magnify the rounding in the other multipliers as much.
+        Its multiplier is the exponential of its gain. Within a turn it may swing over a hundred decades, which would
+        magnify the rounding in the other multipliers as much.
         """
-        absent = self.on_planes
-        if not len(absent):
-            return found
-        durations, maps = y[values.f.size : -len(self.field.free)], found.maps.copy()
-        rates = values.jacobian[:-1, absent, absent].reshape(len(durations), -1, len(absent))
-        gains = durations @ (scheme.quadrature @ rates)
+        absent, maps = self.on_planes, found.maps.copy()
         capped = gains.clip(-_LARGEST_LOG, _LARGEST_LOG)
         maps[:, absent], maps[:, :, absent] = 0.0, 0.0
-        maps[:, absent, absent] = np.exp(capped / len(durations))
+        maps[:, absent, absent] = np.exp(capped / len(maps))
         return Maps(maps, found.flow, found.trace + float((capped - gains).sum()), found.resolved)
 
     @property
@@ -275,26 +269,14 @@ class Linearisation:
         return self.y[self.values.f.size : -len(self.field.free)]
 
     @cached_property
-    def _exponents(self) -> np.ndarray | None:
-        """(3, N, n): eigenvalues times durations, at the start, middle and end of each interval; zero where small.
-
-        None in the plane, where only the trace is needed, and where the Jacobian is not finite.
-        """
-        size, scale = len(self.scheme.end), self.values.scale
+    def _modes(self) -> _Modes | None:
+        """None in the plane, where only the trace is needed, and where the Jacobian is not finite."""
+        scale, durations = self.values.scale, self._durations
         if len(scale) == 2:
             return None
-        middles, starts = self.values.jacobian[size // 2 :: size], self.values.jacobian[:-1:size]
-        jacobians = np.concatenate([middles, starts]) * scale / scale[:, None]
-        if not np.isfinite(jacobians).all():
-            return None
-        # The largest sum of a row bounds the eigenvalues, so short intervals need none.
-        durations = self._durations
-        reach = np.concatenate([durations, np.maximum(durations, np.roll(durations, 1))])
-        may_turn = np.abs(jacobians).sum(axis=2).max(axis=1) * reach > RESOLVED_TURN
-        spectra = np.zeros(jacobians.shape[:2], complex)
-        spectra[may_turn] = np.linalg.eigvals(jacobians[may_turn])
-        middle, start = spectra[: len(durations)], spectra[len(durations) :]
-        return np.array([start, middle, np.roll(start, -1, axis=0)]) * durations[:, None]
+        pieces = np.empty((len(scale), len(durations)))
+        growth = count_pieces(self.values.jacobian, scale, durations, pieces)
+        return None if math.isnan(growth) else _Modes(pieces, growth)
 
     @cached_property
     def _pieces(self) -> np.ndarray | None:
@@ -302,15 +284,13 @@ class Linearisation:
 
         The orbit's mesh need not follow a mode that it does not use.
         """
-        if self._exponents is None:
+        if self._modes is None:
             return np.ones(len(self._durations)) if len(self.values.scale) == 2 else None
-        alive = np.where(self._exponents.real > -_DIES, np.abs(self._exponents), 0.0)
-        pieces = np.maximum(np.ceil(alive.max(axis=(0, 2)) / RESOLVED_TURN), 1.0)
-        return pieces if self._is_affordable(pieces) else None
+        return self._modes.pieces[0] if self._is_affordable(self._modes.pieces[0]) else None
 
     def _is_affordable(self, pieces: np.ndarray) -> bool:
-        numbers = pieces.sum() * (len(self.scheme.end) * len(self.values.scale)) ** 2
-        return bool(pieces.mean() <= MOST_PIECES or numbers <= _FEW_NUMBERS)
+        total, size = _total(pieces), len(self.scheme.end) * len(self.values.scale)
+        return total <= MOST_PIECES * len(pieces) or total * size**2 <= _FEW_NUMBERS
 
     @cached_property
     def _damped(self) -> Maps | None:
@@ -318,30 +298,46 @@ class Linearisation:
 
     def _integrated(self, pieces: np.ndarray, stages: int | None = None) -> Maps | None:
         """Gauss maps keep a stiff mode alive instead of damping it, so take Radau maps. None if the orbit slides."""
-        size, scale = stages + 1 if stages else len(self.scheme.end), self.values.scale
-        edges, slivers, damping = np.empty(int(pieces.sum()) + 1), np.zeros(0, np.intp), radau(size - 1)
+        damping, scale = radau(stages or len(self.scheme.end) - 1), self.values.scale
+        edges = np.empty(int(_total(pieces)) + 1)
         mesh.spread_edges(self._durations, pieces, edges)
         if self.passages is not None:
             edges, slivers = _around_switches(edges, self.passages)
         count, n = len(edges) - 1, len(scale)
-        values, blocks = collocation.allocate(
-            self.field, count, size - 1, n, for_jacobians(self.field, count * size + 1, n)
-        )
-        values.scale[:] = scale
-        y, flow = np.empty(values.f.size + count + len(self.field.free)), np.empty((count, n))
-        no_guides = np.empty((0, len(y)))
-        mesh.move_to_edges(self.scheme, damping.abscissae, self.y, no_guides, len(pieces), edges, y, no_guides)
-        interval_maps(damping, self.field, y, values, blocks)
-        trace, _ = flow_and_trace(damping, y, values, flow)
+        maps, flow, rates = np.empty((count, n, n)), np.empty((count, n)), np.empty((count, n))
+        trace, gains = 0.0, np.zeros(len(self.on_planes))
+        for rows, work in self._in_blocks(damping, edges):
+            used = rows.stop - rows.start
+            trace += flow_and_trace(damping, work.y, work.values, work.flow)[0]
+            maps[rows], flow[rows] = work.blocks.maps[:used, :, :n], work.flow[:used]
+            if self.passages is not None:
+                rates[rows] = work.values.f[:: len(damping.end)][:used] / scale
+            if len(gains):
+                gains += self._gains(damping, work.y, work.values)
         if self.passages is not None:
             # The saltation matrix (Aizerman and Gantmacher, 1958). At a mere kink it is the identity.
-            before, after = values.f[slivers * size] / scale, values.f[(slivers + 1) * size] / scale
-            normals = self.passages.normals * scale
+            before, after, normals = rates[slivers], rates[(slivers + 1) % count], self.passages.normals * scale
             arriving, leaving = (normals * before).sum(axis=1), (normals * after).sum(axis=1)
             if not (arriving * leaving > 0).all():
                 return None
             kicks = (after - before) / arriving[:, None]
-            blocks.maps[slivers, :, :n] = np.eye(n) + kicks[:, :, None] * normals[:, None, :]
+            maps[slivers] = np.eye(n) + kicks[:, :, None] * normals[:, None, :]
             trace += float(np.log(leaving / arriving).sum())
-        found = self._evened(Maps(blocks.maps, flow, trace, True), damping, y, values)
-        return found._replace(flow=_filtered(found.maps, flow))
+        found = Maps(maps, flow, trace, True)
+        found = self._evened(found, gains) if len(gains) else found
+        filter_flow(found.maps, flow)
+        return found
+
+    def _in_blocks(self, damping: Scheme, edges: np.ndarray) -> Iterator[tuple[slice, MapWork]]:
+        """The maps on a mesh, a few intervals at a time. Those of no length fill up the last block."""
+        start, count, scale = 0, len(edges) - 1, self.values.scale
+        while start < count:
+            work = for_maps(self.field, count - start, len(damping.end) - 1, len(scale))
+            stop, y = min(count, start + len(work.flow)), work.y
+            work.edges[:], work.values.scale[:] = edges[stop], scale
+            work.edges[: stop - start] = edges[start:stop]
+            intervals = len(self.blocks.gap)
+            mesh.move_to_edges(self.scheme, damping.abscissae, self.y, _NO_GUIDES, intervals, work.edges, y, _NO_GUIDES)
+            interval_maps(damping, self.field, y, work.values, work.blocks)
+            yield slice(start, stop), work
+            start = stop

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.modes import RESOLVED_TURN
 from .many_states import fastest_live_rate, monodromy
-from .multipliers import FEW_STAGES, MOST_PIECES, RESOLVED_TURN, Linearisation, Maps, Multipliers, trusted_at
+from .multipliers import FEW_STAGES, MOST_PIECES, Linearisation, Maps, Multipliers, trusted_at
 
 _WELL_INSIDE = -1.0  # in the logarithm: a multiplier that stays under this need not be the same on two meshes
 _TWO_DIGITS = 1e-2
@@ -45,7 +46,7 @@ class DelayedLinearisation(Linearisation):
         self.is_past = is_past
 
     @cached_property
-    def _exponents(self) -> None:
+    def _modes(self) -> None:
         return None
 
     @cached_property
