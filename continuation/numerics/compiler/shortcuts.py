@@ -20,6 +20,7 @@ _IDLE_PASSES = (
 )
 _resolve_call = types.BaseFunction.get_call_type
 _resolved_calls: dict[tuple[Any, ...], Any] = {}
+_unlinked: dict[Any, list[Any]] = {}  # the libraries that each helper calls
 
 
 class _QuickCache(FunctionCache):
@@ -67,6 +68,28 @@ def _optimise(library: Any) -> None:
     tuning.loop_unrolling = tuning.loop_interleaving = tuning.loop_vectorization = tuning.slp_vectorization = False
     builder = binding.create_pass_builder(library.codegen._tm, tuning)
     builder.getModulePassManager().run(module, builder)
+
+
+def _link_and_optimise(library: Any) -> None:
+    """LLVM takes from a library only what is called so far, so each comes after all its callers."""
+    callees_first: dict[Any, None] = {}
+
+    def visit(caller: Any) -> None:
+        for callee in _unlinked.get(caller, ()):
+            if callee not in callees_first:
+                visit(callee)
+                callees_first[callee] = None
+
+    for called in library._linking_libraries:
+        visit(called)
+    for called in reversed(callees_first):
+        library._reload_init.update(called._reload_init)
+        library._final_module.link_in(called._get_module_for_linking(), preserve=True)
+    _optimise(library)
+
+
+def _leave_unlinked(library: Any) -> None:
+    _unlinked[library], library._finalized = library._linking_libraries, True
 
 
 def _new_library(state: Any, function: Callable[..., Any]) -> Any:
@@ -118,12 +141,12 @@ class OptimiseOnce(_Lean):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = _new_library(self.state, function)
         library.enable_object_caching()
-        library._optimize_final_module = lambda: _optimise(library)
+        library._optimize_final_module = lambda: _link_and_optimise(library)
         return super().compile_extra(function)
 
 
 class LinkOnly(_Lean):
-    """Leaves a function as unoptimised code for its callers to link.
+    """Leaves a function as unoptimised code for a kernel to link, with all that it calls.
 
     Numba would optimise and assemble it, and then again inside each caller up to the kernel, which doubles the
     first run.
@@ -131,8 +154,7 @@ class LinkOnly(_Lean):
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = _new_library(self.state, function)
-        library._optimize_final_module = lambda: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        library.finalize = lambda: _leave_unlinked(library)
         self.state.flags.no_compile = True
         compiled = super().compile_extra(function)._replace(entry_point=object().__sizeof__)  # any unique built-in
         compiled.target_context.insert_user_function(compiled.entry_point, compiled.fndesc, [library])
