@@ -1,5 +1,6 @@
 """Cutting the unit square into faces along curves, and choosing where to probe them."""
 
+import functools
 import math
 from collections import deque
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -14,8 +15,10 @@ SQUARE = shapely.box(0, 0, 1, 1)
 _TOUCHING, _REACH = 3e-3, 0.025  # a loose end is tied to all lines this near, or else to the nearest within reach
 _SLIVER = 2e-4  # a face with less room than this is within the error of its own edges
 _CLEARANCE = 0.008
+_CLEAR_SHARE = 0.6  # of the radius of its largest circle: the clearance in a narrow face
 _FAR_CORNERS = [(-9, -9), (-9, 10), (10, -9), (10, 10)]  # they close every Voronoi cell, and claim none of the square
 _GRID = 6
+_ENOUGH = 4  # grid points in a face; with fewer, its centre and its far ends are probed too
 _RIM_PROBES = 3  # per width of the window
 _OVERSHOOT = 1e-9  # a tie crosses its target, so that rounding leaves no gap
 _SNAP = 1e-12  # well below the overshoot
@@ -47,6 +50,7 @@ def cut(curves: Sequence[np.ndarray]) -> list[Any]:
     return [face for face in faces if SQUARE.contains(face.representative_point())]
 
 
+@functools.cache
 def _grid() -> np.ndarray:
     """Points spread over the square and out to its edges, sheared so that no two share a coordinate."""
     steps = np.linspace(0.012, 0.988, _GRID)
@@ -54,16 +58,24 @@ def _grid() -> np.ndarray:
     return np.column_stack([x + 0.6 * x * (1 - x) * (y - 0.5), y - 0.6 * y * (1 - y) * (x - 0.5)])
 
 
+def _grid_within(shape: Any) -> np.ndarray:
+    return _grid()[shapely.contains_xy(shape, *_grid().T)]
+
+
 def probe_points(face: Any) -> list[tuple[float, float]]:
     """Points well inside a face; none if it is a sliver. Grid points are used where possible, to be probed once."""
     if face.area < _SLIVER * face.length / 4:
         return []
+    # Where the grid shows ample room, the largest circle is not needed. It is slow to find in a long face.
+    room = shapely.distance(face.boundary, shapely.points(_grid_within(face))).max(initial=0.0)
+    if _CLEAR_SHARE * room > _CLEARANCE and len(clear := _grid_within(face.buffer(-_CLEARANCE))) >= _ENOUGH:
+        return list(map(tuple, clear.tolist()))
     centre = shapely.maximum_inscribed_circle(face, _SLIVER / 4)
     if centre.length < _SLIVER:
         return []
-    inner, grid = face.buffer(-min(_CLEARANCE, 0.6 * centre.length)), _grid()
-    points = [tuple(point) for point in grid[shapely.contains_xy(inner, *grid.T)].tolist()]
-    if len(points) >= 4:
+    inner = face.buffer(-min(_CLEARANCE, _CLEAR_SHARE * centre.length))
+    points = [tuple(point) for point in _grid_within(inner).tolist()]
+    if len(points) >= _ENOUGH:
         return points
     points.insert(0, centre.coords[0])
     outline = shapely.get_coordinates(inner)

@@ -63,6 +63,7 @@ class Mapper:
         self.warnings: list[str] = []
         self._spare_probes = _MOST_CELL_PROBES
         self._deciding: dict[Place, Outline] = {}
+        self._inner_places: dict[Any, list[Place]] = {}  # by face, as most outlast a new cut
 
     def _curves(self) -> list[np.ndarray]:
         curves = dict.fromkeys(self.boundaries.distinct().values())
@@ -71,14 +72,18 @@ class Mapper:
     def lines(self) -> list[np.ndarray]:
         return [*self._curves(), *self.boundaries.network().contacts(), *self.repairs.edges]
 
+    def _inside(self, face: Any) -> list[Place]:
+        own = faces.probe_points(face)
+        own += [place for place in self.given if own and face.contains(shapely.Point(place))]
+        clear = [place for place in own if face.boundary.distance(shapely.Point(place)) > _CHORD_ERROR]
+        return list(dict.fromkeys(clear or own[:1]))
+
     def _places(self, cut: list[Any]) -> list[list[Place]]:
         """Where to probe. A non-smooth equilibrium can start to attract with no bifurcation, so it calls for more."""
-        places = []
         for face in cut:
-            own = faces.probe_points(face)
-            own += [place for place in self.given if own and face.contains(shapely.Point(place))]
-            clear = [place for place in own if face.boundary.distance(shapely.Point(place)) > _CHORD_ERROR]
-            places.append(list(dict.fromkeys(clear or own[:1])))
+            if face not in self._inner_places:
+                self._inner_places[face] = self._inside(face)
+        places = [self._inner_places[face] for face in cut]
         self.probes.survey(itertools.chain(*places))
         if not all(self.probes[place].is_smooth for place in itertools.chain(*places)):
             places = [own + faces.rim_points(face) for own, face in zip(places, cut)]
