@@ -6,7 +6,6 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import metadata
 
 from ..errors import InputError, SolveError
 from ..failures import explained, log
@@ -34,6 +33,8 @@ def _run(argv: Sequence[str]) -> int:
     args = parser.parse_args(argv)
     args.words = list(argv)
     if args.version:
+        from importlib import metadata  # slow to import
+
         print(metadata.version("continuation-engine"))
         return commands.DONE
     if args.command is None:

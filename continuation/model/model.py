@@ -17,7 +17,6 @@ from .graph import ZERO, entry, ordered
 from .interpreter import Formulas
 from .limits import MAX_STATES, SHOWN_NAME
 from .names import match_name
-from .readers.function.reader import traced_model
 from .sections import formula_of, formulas_of, interval_of, number_of, require_distinct_names, table_of
 from .structure import EntryError, Structure, build_structure
 from .totals import SAME_TOTAL, Total, moved_to, owned_totals
@@ -180,6 +179,8 @@ class Model:
         parameters: the further arguments, by name or else in order. Each is a number, an array or a dict of those.
         sections: other arguments of `Model`, such as `domain`, `ranges`, `angles` and `name`.
         """
+        from .readers.function.reader import traced_model  # few runs need it
+
         return traced_model(cls, rates, initial, parameters, sections)
 
     def angle_periods(self) -> dict[str, float]:

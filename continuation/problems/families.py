@@ -5,15 +5,19 @@ from .cycles.family import Cycles
 from .dynamics.line import Line
 from .equilibria.family import Equilibria
 from .family import Family
-from .forced.family import Responses
-from .maps.family import FixedPoints, MapCycles
 
 Families = dict[str, Family]  # by kind of branch, simplest first
 
 
 def families_along(line: Line) -> Families:
+    """The rarer families are imported when they are needed, which saves a short run some time."""
     model = line.system.model
     if model.is_map:
+        from .maps.family import FixedPoints, MapCycles
+
         return {family.kind: family(line) for family in (FixedPoints, MapCycles)}
-    kinds = (Responses,) if isinstance(model, Lifted) and model.clock else (Equilibria, Cycles)
-    return {family.kind: family(line) for family in kinds}
+    if isinstance(model, Lifted) and model.clock:
+        from .forced.family import Responses
+
+        return {Responses.kind: Responses(line)}
+    return {family.kind: family(line) for family in (Equilibria, Cycles)}

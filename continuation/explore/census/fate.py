@@ -10,9 +10,8 @@ from ...problems.dynamics.recurrence import bounds
 from ...problems.equilibria.departures import departures
 from ...problems.families import Families
 from ...problems.family import ESCAPED, IRREGULAR, UNBOUNDED, UNDECIDED, Fate, Run
-from . import iteration, motion
+from . import motion
 from .trials import generic
-from .true_past import past_the_start
 
 _TOLERANCE = 1e-6
 _FINE_TOLERANCE = 1e-11  # follows the tiny oscillation that is left after a slow passage through a Hopf point
@@ -68,6 +67,8 @@ def fate(
     """
     line = next(iter(families.values())).line
     if line.system.model.is_map:
+        from . import iteration  # a flow does without the modules of maps
+
         return iteration.fate(families, value, x, patience, known)
     flow = Flow(line.system, line.at(value), x, tol, _FAR)
     pieces = _PIECES if line.system.n <= _LARGE else _PIECES[:-2]
@@ -77,8 +78,11 @@ def fate(
         steps = plan.pop(0)
         piece = flow.advance(steps)
         if (found := _cut_short(flow)) is not None:
-            later = past_the_start(line.system, flow.parameters, x, flow.time, tol) if line.system.model.past else None
-            if later is None:
+            if not line.system.model.past:
+                return found
+            from .true_past import past_the_start  # only delays need its modules
+
+            if (later := past_the_start(line.system, flow.parameters, x, flow.time, tol)) is None:
                 return found
             if not restarts:
                 return Fate(UNDECIDED, later, note="changes too fast for its past to be resolved")

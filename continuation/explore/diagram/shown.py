@@ -35,7 +35,7 @@ class Edge(NamedTuple):
 
 def runs(flags: list[bool]) -> Iterator[tuple[int, int]]:
     """The first and last place of each run of true flags."""
-    changes = np.flatnonzero(np.diff([False, *flags, False])).tolist()
+    changes = [k for k, (before, flag) in enumerate(zip([False, *flags], [*flags, False])) if before != flag]
     return ((first, stop - 1) for first, stop in zip(changes[::2], changes[1::2]))
 
 

@@ -9,9 +9,7 @@ from ...files import PathLike
 from ..limits import MAX_FILE_BYTES
 from ..model import Model
 from ..text import read_text
-from .sbml.reader import read_sbml
 from .toml_file import parse_toml
-from .xppaut.assembly import parse_ode
 
 _CATALOGUE = "continuation.models"
 _SHOWN_PATH = 80  # characters; a whole model may have been passed in place of its path
@@ -51,8 +49,12 @@ def load_model(source: PathLike, *, ignore_events: bool = False) -> Model:
     if path.suffix.lower() in (".h5", ".hdf5"):
         raise InputError(f"{name} looks like a stored result, not a model; use `show` or load_result")
     if path.suffix.lower() in (".xml", ".sbml") or path.name.lower().endswith((".xml.txt", ".sbml.txt")):
+        from .sbml.reader import read_sbml  # each reader is imported by the files that need it
+
         return read_sbml(path, ignore_events)
     text = read_text(path, MAX_FILE_BYTES)
     if ".ode" in (suffix.lower() for suffix in path.suffixes):  # Notepad adds .txt
+        from .xppaut.assembly import parse_ode
+
         return parse_ode(text, name, path.stem, ignore_events=ignore_events)
     return parse_toml(text, name, path.stem)
