@@ -55,6 +55,12 @@ def _chain(slope: Any, change: Any) -> Any:
     return np.where(change == 0, 0.0, slope * change)
 
 
+def _choose(condition: Any, a: Any, b: Any) -> Any:
+    if isinstance(condition, float):
+        return a if condition != 0 else b
+    return np.where(condition != 0, a, b)
+
+
 def _error_function(name: str, sign: int) -> Operation:
     height = sign * 2 / math.sqrt(math.pi)
     elementwise = np.vectorize(getattr(math, name), otypes=[float])
@@ -129,7 +135,7 @@ FUNCTIONS = {
     "max": Operation(2, np.maximum, lambda _, a, b: _choice_slopes(node(">=", a, b))),
     "if": Operation(
         3,
-        lambda condition, a, b: np.where(condition != 0, a, b),
+        _choose,
         lambda _, condition, *__: (ZERO, *_choice_slopes(node("!=", condition, ZERO))),
     ),
 }

@@ -3,6 +3,7 @@
 Those of one number are plain Python that Numba can compile: generated code and the interpreter share them.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -39,8 +40,16 @@ def exprel_of_each(x: np.ndarray, order: int) -> np.ndarray:
     for k in range(1, order + 1):
         values = (growth - k * values) / x
     is_small = np.abs(x) < (_SERIES_BELOW if order > 1 else _FIRST_SERIES_BELOW)
-    series = [1 / (math.factorial(k) * (k + order + 1)) for k in range(_SERIES_TERMS)]
-    return np.where(is_small, np.polyval(series[::-1], x), values) if is_small.any() else values
+    if is_small.any():
+        values = np.array(values)  # even a single number must be an array, to be written to
+        values[is_small] = (np.vander(x[is_small], _SERIES_TERMS) * _exprel_series(order)).sum(axis=1)
+    return values
+
+
+@functools.cache
+def _exprel_series(order: int) -> np.ndarray:
+    """The highest power comes first."""
+    return np.array([1 / (math.factorial(k) * (k + order + 1)) for k in reversed(range(_SERIES_TERMS))])
 
 
 def sinc(x: float, order: int) -> float:

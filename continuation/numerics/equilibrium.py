@@ -22,6 +22,7 @@ _NOISY = 1e-8  # an update this small that no longer shrinks is rounding in the 
 _DAMPED_ITERATIONS = 60  # enough to halve the way to a double root down to rounding
 _LEAST_DAMPING = 1e-4  # a step cut this far is stuck at a singular Jacobian, and another guess is cheaper
 _DAMPING_RECOVERY = 4.0  # a step first tries this multiple of the last damping: two halvings undone
+_ROUNDING = 1e-15  # of its scale: zero, for a state with no plane of its own
 _LEAST_DESCENT = 0.25  # the share of the linear model's decrease that a damped step must achieve
 
 
@@ -179,7 +180,7 @@ def _damped_newton(
     field: Field, pinned: np.ndarray, work: NewtonWork, floor: np.ndarray, x: np.ndarray, spare: np.ndarray
 ) -> bool:
     """Deuflhard's test: damp a step until the next correction, with the same Jacobian, is smaller."""
-    n, step, trial = len(x), spare[0], spare[1]
+    n, step, trial = len(x), spare[:], spare[len(x) :]
     damping = 1.0
     for _ in range(_DAMPED_ITERATIONS):
         _set_scale(work.scale, x, floor, 1.0)
@@ -206,14 +207,44 @@ def _damped_newton(
     return False
 
 
+@helper
+def _snap(invariant: np.ndarray, floor: np.ndarray, absent: float, x: np.ndarray) -> bool:
+    """Put the states that are within rounding of zero there. Returns whether any moved."""
+    has_moved = False
+    for i in range(len(x)):
+        if 0.0 < abs(x[i]) < (absent if invariant[i] else _ROUNDING) * floor[i]:
+            x[i], has_moved = 0.0, True
+    return has_moved
+
+
 @kernel
 def newton_search(
-    field: Field, pinned: np.ndarray, work: NewtonWork, floor: np.ndarray, guesses: np.ndarray, converged: np.ndarray
+    field: Field,
+    work: NewtonWork,
+    invariant: np.ndarray,
+    floor: np.ndarray,
+    absent: float,
+    guesses: np.ndarray,
+    pinned: np.ndarray,
+    converged: np.ndarray,
 ) -> None:
-    """Move each row of `guesses` to an equilibrium if possible, each with its own row of `pinned`."""
+    """Move each row of `guesses` to an equilibrium if possible, each with its own row of `pinned`.
+
+    An `invariant` state is pinned too once it is zero. One that ends under `absent` of its floor is tried at zero.
+    """
     n = len(floor)
-    spare = np.empty((2, n))
+    x, spare = work.scratch[:n], work.scratch[n:]
     fill(work.border, 0.0, 0, n)
     work.border[n] = 1.0
     for k in range(len(guesses)):
-        converged[k] = _damped_newton(field, pinned[k], work, floor, guesses[k], spare)
+        copy(x, 0, guesses[k], 0, n)
+        converged[k] = False
+        for _ in range(2):
+            for i in range(n):
+                pinned[k, i] |= invariant[i] and x[i] == 0.0
+            if not _damped_newton(field, pinned[k], work, floor, x, spare):
+                break
+            copy(guesses[k], 0, x, 0, n)
+            converged[k] = True
+            if not _snap(invariant, floor, absent, x):
+                break

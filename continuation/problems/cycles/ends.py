@@ -32,6 +32,13 @@ def shrinks_to_point(problem: OrbitProblem, track: Track[Orbit]) -> End | None:
     return None
 
 
+def _is_extraordinary(problem: OrbitProblem, track: Track[Orbit], reach: list[float], far: float) -> bool:
+    """A size that the model started with, or that the branch had at its birth, is no sign of infinity."""
+    scales = problem.system.full_scale().tolist()
+    ordinary = np.maximum(np.abs(problem.system.model.initial_vector()) / scales, _reach(track.samples[0], scales))
+    return bool((reach > far * np.maximum(ordinary, 1.0)).any())
+
+
 def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float = _UNBOUNDED) -> End | None:
     """An end if the cycle, at a standstill of its parameters, grows without bound or loses a population."""
     last, names = track.samples[-1], problem.system.model.states
@@ -42,9 +49,7 @@ def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float
     reach, before = _reach(last, scales), _reach(track.samples[-2], scales)
     # Along a loop of infinite period the extremes still creep up, but take no share of the step.
     grows = max(reach) > max(before) * (1 + _FAIR_SHARE * min(last.arc - track.samples[-2].arc, 1.0))
-    # A size that the model started with, or that the branch had at its birth, is no sign of infinity.
-    ordinary = np.maximum(np.abs(problem.system.model.initial_vector()) / scales, _reach(track.samples[0], scales))
-    if (reach > far * np.maximum(ordinary, 1.0)).any() and grows:
+    if grows and max(reach) > far and _is_extraordinary(problem, track, reach, far):
         name = names[reach.index(max(reach))]
         return End(Reason.UNBOUNDED, f"{name} grows without bound near {problem.where(last)}")
     for name, sign, now, earlier in zip(names, problem.all_signs.tolist(), reach, before):

@@ -1,5 +1,6 @@
 """The equilibria, and folds of equilibria, at which a long cycle lingers."""
 
+from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -43,18 +44,17 @@ class Outline:
         return float(np.abs((self.states - x) / self.amplitudes).max(axis=1).min())
 
     def slow_states(self) -> np.ndarray:
-        """The slowest state of each slow stretch, slowest first."""
+        """The slowest state of each slow stretch, slowest first, and then the other troughs of the speed."""
         states, times = self.states, self.problem.piecewise(self.orbit).times
         moves = np.abs((states[1:] - states[:-1]) / self.amplitudes).max(axis=1)
         speed = moves * self.orbit.period / (times[1:] - times[:-1])
-        stretches = np.cumsum(speed >= _SLOW)
-        slow = np.flatnonzero(speed < _SLOW)
-        by_speed = slow[np.argsort(speed[slow])]
-        _, first = np.unique(stretches[by_speed], return_index=True)
-        troughs = slow[(speed[slow] <= speed[slow - 1]) & (speed[slow] <= speed[(slow + 1) % len(speed)])]
-        chosen = list(
-            dict.fromkeys([*by_speed[np.sort(first)].tolist(), *troughs[np.argsort(speed[troughs])].tolist()])
-        )
+        around = np.concatenate([speed[-1:], speed, speed[:1]])
+        troughs = ((speed < _SLOW) & (speed <= around[:-2]) & (speed <= around[2:])).nonzero()[0].tolist()
+        by_speed, fast = sorted(troughs, key=speed.item), (speed >= _SLOW).nonzero()[0].tolist()
+        slowest: dict[int, int] = {}
+        for node in by_speed:
+            slowest.setdefault(bisect(fast, node), node)
+        chosen = list(dict.fromkeys([*slowest.values(), *by_speed]))
         return np.ascontiguousarray(states[chosen[: 4 * _MOST_PLACES]])
 
 
@@ -64,8 +64,8 @@ def gap(problem: OrbitProblem, orbit: Orbit, x: np.ndarray) -> float:
 
 def hides_saddle(system: System, x: np.ndarray, spectrum: Spectrum) -> bool:
     """Whether x is so near a branch point on a plane that the saddle beside it cannot be told from it."""
-    sizes = np.abs(spectrum.values)
-    return bool((system.invariant & (x == 0)).any() and sizes.min() < _NEUTRAL * sizes.max())
+    sizes = list(map(abs, spectrum.values.tolist()))
+    return min(sizes) < _NEUTRAL * max(sizes) and bool((system.invariant & (x == 0)).any())
 
 
 def visited_saddles(problem: OrbitProblem, orbit: Orbit) -> list[Visit]:
@@ -74,7 +74,9 @@ def visited_saddles(problem: OrbitProblem, orbit: Orbit) -> list[Visit]:
     slow = outline.slow_states()
     rare = system.perishable & (np.abs(slow) < _NEAR_PLANE * outline.amplitudes)
     visits = []
-    for x in distinct(system, newton(system, parameters, np.vstack([np.where(rare, 0.0, slow), slow])))[:_MOST_PLACES]:
+    for x in distinct(system, newton(system, parameters, np.concatenate([np.where(rare, 0.0, slow), slow])))[
+        :_MOST_PLACES
+    ]:
         spectrum = spectrum_at(system, parameters, x)
         if (
             spectrum is None

@@ -1,39 +1,43 @@
 """Normal-form coefficients, from exact second and third derivatives, by the projection method (Kuznetsov, 2004)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .eigenvalues import jacobian_at
+from .eigenvalues import neighbours, spectrum_of
 from .system import System
 
 _ROUNDING = 1e-13  # relative: what solves and eigenvectors leave in a state or in a term
 
 
+def _critical_vectors(
+    system: System, jacobian: np.ndarray, scale: np.ndarray, omega: float, units: np.ndarray | None = None
+) -> tuple[list[complex], list[complex]]:
+    spectrum = spectrum_of(system, jacobian, jacobian, scale)
+    if spectrum is None:
+        raise np.linalg.LinAlgError("the Jacobian has no eigenvectors")
+    gaps = [abs(value - 1j * omega) for value in spectrum.values.tolist()]
+    nearest = gaps.index(min(gaps))
+    right, p = spectrum.vectors[:, nearest], spectrum.left[nearest].tolist()
+    length = math.hypot(*map(abs, (system.own_part(right) if units is None else right / units).tolist()))
+    q = [part / (length or math.nan) for part in right.tolist()]
+    overlap = sum(a * b for a, b in zip(p, q)) or math.nan
+    return q, [part / overlap for part in p]
+
+
 def hopf_mode(system: System, jacobian: np.ndarray, scale: np.ndarray, omega: float) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvector q for the eigenvalue nearest i*omega, of length 1 in the user's states, and the left
-    eigenvector p, as a row, with p q = 1. A stack of Jacobians gives a stack of each."""
-    scaled = (jacobian * scale / scale[:, None]).reshape(-1, len(scale), len(scale))
-    values, columns = np.linalg.eig(np.concatenate([scaled, scaled.transpose(0, 2, 1)]))
-    nearest = columns[np.arange(len(values)), :, np.abs(values - 1j * omega).argmin(axis=1)]
-    q, p = nearest[: len(scaled)] * scale, nearest[len(scaled) :] / scale
-    q = q / np.linalg.norm(system.own_part(q.T), axis=0)[:, None]
-    return q.reshape(jacobian.shape[:-1]), (p / (p * q).sum(axis=1, keepdims=True)).reshape(jacobian.shape[:-1])
-
-
-def first_lyapunov(
-    system: System, parameters: np.ndarray, x: np.ndarray, omega: float, units: np.ndarray | None = None
-) -> float | None:
-    """Re(c1)/omega in w' = i omega w + c1 w|w|^2, with <q, q> = 1. None where it is not defined.
-
-    The length of q is taken in the user's states, or in the kept states divided by `units`.
-    """
-    (l1,), _ = _lyapunov(system, parameters[None], x[None], omega, units)
-    return l1 if math.isfinite(l1) else None
+    eigenvector p, as a row, with p q = 1."""
+    q, p = _critical_vectors(system, jacobian, scale, omega)
+    return np.array(q), np.array(p)
 
 
 def signed_lyapunov(system: System, parameters: np.ndarray, x: np.ndarray, omega: float, error: float) -> float | None:
-    """`first_lyapunov` at a point whose free parameters are known to `error`; 0 if that leaves it no sign."""
+    """Re(c1)/omega in w' = i omega w + c1 w|w|^2, with <q, q> = 1 in the user's states. None where it is not defined.
+
+    The free parameters are known to `error`. The result is 0 if that leaves it no sign.
+    """
     found = lyapunov_and_noise(system, parameters, x, omega, error)
     return None if found is None else found[0]
 
@@ -41,43 +45,57 @@ def signed_lyapunov(system: System, parameters: np.ndarray, x: np.ndarray, omega
 def lyapunov_and_noise(
     system: System, parameters: np.ndarray, x: np.ndarray, omega: float, error: float, units: np.ndarray | None = None
 ) -> tuple[float, float] | None:
-    """`signed_lyapunov`, and the size under which it has no sign."""
+    """`signed_lyapunov`, and the size under which it has no sign. With `units`, q has length 1 in those."""
     moved = parameters.copy()
-    moved[[system.index(axis.name) for axis in system.axes]] += error
-    shares = _ROUNDING / np.sqrt(np.arange(1, system.n + 1))
-    beside = x + np.where(system.invariant & (x == 0), 0.0, shares * np.maximum(np.abs(x), system.scale))
-    (l1, other), (terms, _) = _lyapunov(system, np.array([parameters, moved]), np.array([x, beside]), omega, units)
+    for index in system.free:
+        moved[index] += error
+    jacobians, scale, beside = neighbours(system, parameters, x, _ROUNDING, moved)
+    try:
+        here = _Projection(system, parameters, x, *_critical_vectors(system, jacobians[0], scale, omega, units))
+        there = _Projection(system, moved, beside, *_critical_vectors(system, jacobians[1], scale, omega, units))
+        responses = _responses(jacobians, scale, omega, [here.forcings(), there.forcings()])
+    except np.linalg.LinAlgError:
+        return None
+    (l1, terms), (other, _) = here.coefficient(omega, *responses[0]), there.coefficient(omega, *responses[1])
     if not math.isfinite(l1):
         return None
     noise = _ROUNDING * terms + (abs(other - l1) if math.isfinite(other) else 0.0)
     return l1 if abs(l1) > noise else 0.0, noise
 
 
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Each matrix times its vector, without the states that do not move: across a plane, slopes may be infinite."""
-    return np.einsum("kij,kj->ki", np.where(vectors[:, None] != 0, matrices, 0.0), vectors)
+class _Coefficient(NamedTuple):
+    value: float
+    terms: float  # the size of what was summed for it
 
 
-def _lyapunov(
-    system: System, parameters: np.ndarray, x: np.ndarray, omega: float, units: np.ndarray | None
-) -> tuple[list[float], list[float]]:
-    """At each row of parameters and states: the coefficient or NaN, and the size of the terms summed for it."""
-    (second, third), identity = system.equations.higher_derivatives, np.eye(system.n)
-    jacobians = np.array([jacobian_at(system, *place) for place in zip(parameters, x)])
-    scale = np.maximum(np.abs(x[0]), system.scale)
-    scaled = jacobians * scale / scale[:, None]
-    try:
-        q, p = hopf_mode(system, jacobians, scale, omega)
-        if units is not None:
-            lengths = np.linalg.norm(q / units, axis=1, keepdims=True)
-            q, p = q / lengths, p * lengths
-        places = {"x": x.T[..., None], "p": parameters.T[..., None], "u": q.T[..., None]}
-        along_q = second(**places, v=identity[:, None]).transpose(1, 0, 2)  # the matrices of B(q, .)
-        sides = np.array([_times(along_q, q.conj()), _times(along_q, q)]) / scale
-        operators = np.array([-scaled, 2j * omega * identity - scaled])
-        mean_shift, harmonic = scale * np.linalg.solve(operators, sides[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        return [math.nan] * len(x), [math.nan] * len(x)
-    cubic = third(x=x.T, p=parameters.T, u=q.T, v=q.T, w=q.T.conj()).T
-    terms = p * np.array([cubic, 2 * _times(along_q, mean_shift), _times(along_q.conj(), harmonic)]) / (2 * omega)
-    return terms.real.sum(axis=(0, 2)).tolist(), np.abs(terms).sum(axis=(0, 2)).tolist()
+class _Projection:
+    """The terms of l1 at one place, in plain numbers: NumPy would spend longer on calls than on vectors this short."""
+
+    def __init__(
+        self, system: System, parameters: np.ndarray, x: np.ndarray, q: list[complex], p: list[complex]
+    ) -> None:
+        self.second, self.third = (form.at(x=x, p=parameters) for form in system.equations.higher_derivatives)
+        self.q, self.conjugate, self.p = q, [part.conjugate() for part in q], p
+
+    def forcings(self) -> list[list[complex]]:
+        return [self.second(u=self.q, v=self.conjugate), self.second(u=self.q, v=self.q)]
+
+    def coefficient(self, omega: float, mean_shift: list[complex], harmonic: list[complex]) -> _Coefficient:
+        rates = (
+            self.third(u=self.q, v=self.q, w=self.conjugate),
+            self.second(u=self.q, v=[2 * part for part in mean_shift]),
+            self.second(u=self.conjugate, v=harmonic),
+        )
+        terms, twice = [a * b for rate in rates for a, b in zip(self.p, rate)], 2 * float(omega) or math.nan
+        return _Coefficient(sum(terms).real / twice, sum(math.hypot(term.real, term.imag) for term in terms) / twice)
+
+
+def _responses(
+    jacobians: np.ndarray, scale: np.ndarray, omega: float, forcings: list[list[list[complex]]]
+) -> list[list[list[complex]]]:
+    """For each Jacobian, the responses to a steady forcing and to one of twice the frequency."""
+    n = len(scale)
+    operators = np.empty((len(jacobians), 2, n, n), complex)
+    operators[:] = (jacobians * (scale / -scale[:, None]))[:, None]
+    operators.reshape(-1, 2, n * n)[:, 1, :: n + 1] += 2j * omega
+    return (scale * np.linalg.solve(operators, (np.array(forcings) / scale)[..., None])[..., 0]).tolist()

@@ -4,24 +4,19 @@ import itertools
 
 import numpy as np
 
-from ...numerics.compiler.jit import Field
 from ...numerics.equilibrium import newton_search
+from ...numerics.probes import drop_poles
 from ...results.orbit import from_chart, to_chart
 from .eigenvalues import Spectrum as Spectrum
 from .eigenvalues import jacobian_at as jacobian_at
 from .eigenvalues import spectrum_at as spectrum_at
 from .presence import ABSENT
 from .scratch import for_newton
-from .system import System, linearisation
+from .system import Bench, System, linearisation
 
 _SAME = 1e-6  # scaled; Newton's method leaves the copies of a double root well within this
 _MOST_FACES = 32
-_ROUNDING = 1e-15  # of its scale: zero, for a state with no plane of its own
-_BESIDE_PLANE = 1e-200  # scaled: gives the limit of f on a plane where it is undefined
-_ASIDE = 1e-2  # scaled: far enough from a root for f to have its usual size
-_VANISHES = 1e-5  # of that usual size; at a pole or 0/0 f stays far larger
 _WORST_CONDITION = 1e12  # leaves four digits of a root
-_LARGEST = float(np.finfo(float).max)
 _FAR = 1e5  # of its scale: beyond this Newton's method may have run off to where f fades
 _FINE = 1e-7  # of its scale: the least unit for a state; in a smaller one, rounding alone would stop Newton's method
 _WIDE = (-12.0, 12.0)  # decades about the scales, which one equilibrium has set and others need not share
@@ -31,60 +26,42 @@ _LINEAR = 0.05  # of the linear terms: what curvature and rounding may add that 
 
 def newton(system: System, parameters: np.ndarray, guesses: np.ndarray) -> np.ndarray:
     """The equilibria reached from guesses (count, n), in their order. A population that starts at zero stays there."""
-    field = system.field(parameters)
-    roots = _settled(system, field, guesses)
-    return roots[_is_genuine(system, field, roots)]
+    bench = system.bench(parameters)
+    return _genuine(system, bench, _settled(system, bench, guesses))
 
 
-def _settled(system: System, field: Field, guesses: np.ndarray, unit: float = 1.0) -> np.ndarray:
+def _settled(system: System, bench: Bench, guesses: np.ndarray, unit: float = 1.0) -> np.ndarray:
     """Where Newton's method comes to rest. A state counts as small below `unit` times its scale."""
-    work, floor = for_newton(field, system.n), unit * system.scale
-
-    def solve(points: np.ndarray) -> np.ndarray:
-        converged = np.empty(len(points), dtype=bool)
-        newton_search(field, (points == 0) & system.invariant, work, floor, points, converged)
-        return converged
-
-    roots = np.array(guesses, dtype=float, order="C")
-    roots = roots[solve(roots)]
-    snapped = np.where(np.abs(roots) < np.where(system.invariant, ABSENT, _ROUNDING) * floor, 0.0, roots)
-    changed = np.flatnonzero((snapped != roots).any(axis=1))
-    if len(changed):
-        snapped = snapped[changed]
-        settled = solve(snapped)
-        roots[changed[settled]] = snapped[settled]
-    return roots
+    roots, floor = np.array(guesses, dtype=float, order="C"), unit * system.scale
+    pinned, converged = np.zeros(roots.shape, bool), np.empty(len(roots), bool)
+    newton_search(bench.field, bench.newton, system.invariant, floor, ABSENT, roots, pinned, converged)
+    return roots[converged]
 
 
-def _is_genuine(system: System, field: Field, roots: np.ndarray) -> np.ndarray:
+def _genuine(system: System, bench: Bench, roots: np.ndarray) -> np.ndarray:
     """Newton's method also settles at poles and 0/0 points. Those are no equilibria, unless f tends to zero there."""
-    if not len(roots):
-        return np.zeros(0, dtype=bool)
-    size = np.maximum(np.abs(roots), system.scale)
-    at = linearisation(field, np.where((roots == 0) & system.invariant, _BESIDE_PLANE * size, roots))[0]
-    aside = np.abs(linearisation(field, roots + _ASIDE * size * np.sqrt(np.arange(2, system.n + 2)))[0])
-    genuine = (np.abs(at) <= _VANISHES * np.where(np.isnan(aside), np.inf, np.minimum(aside, _LARGEST))).all(axis=1)
-    far = (np.abs(roots) > _FAR * system.scale).any(axis=1)
-    if far.any():
-        genuine[far] &= _is_sharp(system, field, roots[far])
-    return genuine
+    genuine = np.array([True] * len(roots), bool)
+    if drop_poles(bench.field, bench.newton, system.invariant, system.scale, roots, genuine) > _FAR:
+        far = (np.abs(roots) > _FAR * system.scale).any(axis=1)
+        genuine[far] &= _is_sharp(system, bench, roots[far])
+    return roots[genuine]
 
 
-def _is_sharp(system: System, field: Field, roots: np.ndarray) -> np.ndarray:
+def _is_sharp(system: System, bench: Bench, roots: np.ndarray) -> np.ndarray:
     """Whether f is linear about each root on the scale of the root itself, as it is not where rounding made it."""
     shares = _CLOSE / np.sqrt(np.arange(1, system.n + 1))
     on_plane = system.invariant & (roots == 0)
     moves = np.where(on_plane, 0.0, shares * np.maximum(np.abs(roots), _FINE * system.scale))
     with np.errstate(all="ignore"):
-        terms = np.where(on_plane[:, None], 0.0, linearisation(field, roots)[1]) * moves[:, None]
-        excess = np.abs(linearisation(field, roots + moves)[0] - terms.sum(axis=2))
+        terms = np.where(on_plane[:, None], 0.0, linearisation(bench.field, roots)[1]) * moves[:, None]
+        excess = np.abs(linearisation(bench.field, roots + moves)[0] - terms.sum(axis=2))
         return (on_plane | (excess < _LINEAR * np.abs(terms).sum(axis=2))).all(axis=1)
 
 
-def _is_resolved(system: System, field: Field, roots: np.ndarray) -> np.ndarray:
+def _is_resolved(system: System, bench: Bench, roots: np.ndarray) -> np.ndarray:
     """Where one huge term drowns the rest of several equations, rounding alone can make a root."""
     held = system.invariant & (roots == 0)
-    jacobians = np.where(held[:, None] | held[:, :, None], np.eye(system.n), linearisation(field, roots)[1])
+    jacobians = np.where(held[:, None] | held[:, :, None], np.eye(system.n), linearisation(bench.field, roots)[1])
     finite, resolved = np.isfinite(jacobians).all(axis=(1, 2)), np.zeros(len(roots), dtype=bool)
     for unit in (1.0, _FINE):
         doubtful = finite & ~resolved
@@ -98,6 +75,8 @@ def _is_resolved(system: System, field: Field, roots: np.ndarray) -> np.ndarray:
 
 def distinct(system: System, roots: np.ndarray, unit: float = 1.0) -> np.ndarray:
     """Each root once, in order of first appearance. Of near twins, the one on the most planes is kept."""
+    if len(roots) < 2:
+        return roots
     found, floor = [], unit * system.scale
     while len(roots):
         apart = (np.abs(roots - roots[0]) > _SAME * np.maximum(np.abs(roots[0]), floor)).any(axis=1)
@@ -111,9 +90,9 @@ def told_apart(system: System, parameters: np.ndarray, roots: np.ndarray) -> np.
     fine = distinct(system, roots, _FINE)
     if _are_alike(fine, fine, system.scale).sum() == len(fine):
         return fine
-    field, coarse = system.field(parameters), distinct(system, fine)
-    polished = distinct(system, _settled(system, field, fine, _FINE), _FINE)
-    sharp = polished[_is_sharp(system, field, polished)]
+    bench, coarse = system.bench(parameters), distinct(system, fine)
+    polished = distinct(system, _settled(system, bench, fine, _FINE), _FINE)
+    sharp = polished[_is_sharp(system, bench, polished)]
     return np.vstack([sharp, coarse[~_are_alike(coarse, sharp, system.scale).any(axis=1)]])
 
 
@@ -158,7 +137,7 @@ def _per_capita_roots(system: System, parameters: np.ndarray, starts: np.ndarray
     absent, converged = system.invariant & (starts == 0), np.empty(len(starts), dtype=bool)
     points = to_chart(starts, signs)
     field, floor = system.field(parameters, signs=signs), np.where(system.invariant, 1.0, system.scale)
-    newton_search(field, absent, for_newton(field, system.n), floor, points, converged)
+    newton_search(field, for_newton(field, system.n), np.zeros(system.n, bool), floor, 0.0, points, absent, converged)
     return np.where(absent, 0.0, from_chart(points, signs))[converged]
 
 
@@ -176,7 +155,7 @@ def search(system: System, parameters: np.ndarray, rng: np.random.Generator) -> 
     The physical ones come first, and of those the nearest.
     """
     count = 120 if system.dimension <= 10 else 30 if system.dimension <= 50 else 8
-    field, faces = system.field(parameters), _faces(system, rng)
+    bench, faces = system.bench(parameters), _faces(system, rng)
     remote = random_states(system, count // 8, rng, _WIDE)
     held = np.repeat(faces, [count - len(remote), *np.where(faces[1:].all(axis=1), 1, count // 8)], axis=0)
     nearby = np.where(held, 0.0, random_states(system, len(held), rng, (-2.5, 2.0)))
@@ -185,14 +164,14 @@ def search(system: System, parameters: np.ndarray, rng: np.random.Generator) -> 
         inner = np.repeat(faces, [count // 4, *[count // 30] * (len(faces) - 1)], axis=0)
         wide = np.where(inner, 0.0, random_states(system, len(inner), rng, (-1.0, 3.0)))
         starts.append(_per_capita_roots(system, parameters, wide))
-    roots = np.vstack([_settled(system, field, np.concatenate(starts)), _settled(system, field, remote, _FINE)])
-    roots = told_apart(system, parameters, roots[system.inside(roots) & _is_genuine(system, field, roots)])
+    roots = np.vstack([_settled(system, bench, np.concatenate(starts)), _settled(system, bench, remote, _FINE)])
+    roots = told_apart(system, parameters, _genuine(system, bench, roots[system.inside(roots)]))
     if len(roots) > 1:
-        new = _settled(system, field, _between_neighbours(system, roots))
+        new = _settled(system, bench, _between_neighbours(system, roots))
         new = new[~_are_alike(new, roots, _FINE * system.scale).any(axis=1)]
         if len(new):
-            new = new[system.inside(new) & _is_genuine(system, field, new)]
+            new = _genuine(system, bench, new[system.inside(new)])
             roots = told_apart(system, parameters, np.vstack([roots, new]))
-    roots = roots[_is_resolved(system, field, roots)]
+    roots = roots[_is_resolved(system, bench, roots)]
     remoteness = np.linalg.norm((roots - system.guess) / system.scale, axis=1)
     return roots[np.lexsort((remoteness, ~system.is_physical(roots)))]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...numerics.compiler.jit import Field
+from ...numerics.probes import first_change
 from .system import System, linearisation
 
 _DISTANCES = 10.0 ** np.arange(-15, 15.5, 0.5)
@@ -23,16 +24,8 @@ def _loop_gains(jacobians: np.ndarray) -> np.ndarray:
     return jacobians * np.swapaxes(jacobians, -1, -2)
 
 
-def _gains_differ(jacobian: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Which of the other Jacobians have a loop gain that differs by half of the rates that it joins."""
-    gains = _loop_gains(jacobian)
-    rates = np.sqrt(np.abs(gains).max(axis=1))
-    rates = np.where(rates > 0, rates, rates.max())
-    return ~(np.abs(_loop_gains(others) - gains) <= 0.5 * np.outer(rates, rates)).all(axis=(1, 2))
-
-
 def _determinants_differ(jacobian: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Which of them have a determinant that differs by half. This sees long loops, and those through slow states."""
+    """Which others have a determinant that differs by half. This sees long loops, and those through slow states."""
     (sign, logarithm), (signs, logarithms) = np.linalg.slogdet(jacobian), np.linalg.slogdet(others)
     return np.abs(sign * signs * np.exp(logarithms - logarithm) - 1) > 0.5
 
@@ -43,44 +36,47 @@ def _jacobians_along(field: Field, x: np.ndarray, state: int, distances: np.ndar
     return linearisation(field, points)[1]
 
 
-def _linear_reach(system: System, parameters: np.ndarray, x: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+def _linear_reach(system: System, parameters: np.ndarray, x: np.ndarray, jacobian: np.ndarray) -> list[float]:
     """How far each state can move before the linearisation changes by half. Infinite if it never does."""
-    reach, field = np.full(system.n, np.inf), system.field(parameters)
+    reach, (field, work, _) = [math.inf] * system.n, system.bench(parameters)
     for i in range(system.n) if system.n <= _PROBE_ALL_UP_TO else np.flatnonzero(x == 0)[: 4 * _PROBE_ALL_UP_TO]:
-        first = int(_gains_differ(jacobian, _jacobians_along(field, x, i, _DISTANCES)).argmax())
-        if first > 0:
-            reach[i] = _DISTANCES[first]
+        if 0 < (first := first_change(field, work, x, jacobian, i, _DISTANCES)) < len(_DISTANCES):
+            reach[i] = _DISTANCES.item(first)
     return reach
 
 
-def _rounding(jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """How much of each entry of a solution x may be due to rounding in the equations' terms (Skeel, 1979)."""
+def _is_rounding(jacobian: np.ndarray, inverse: np.ndarray, sizes: np.ndarray) -> list[bool]:
+    """Which entries of a solution, of these sizes, may be due to rounding in the equations' terms (Skeel, 1979).
+
+    None is, where the Jacobian is so near singular that all seem to be.
+    """
+    bounds = np.abs(inverse).dot(np.abs(jacobian).dot(sizes)).tolist()
+    is_noise = [size < _TERM_NOISE * bound for size, bound in zip(sizes.tolist(), bounds)]
+    is_singular = all(noise for noise, size in zip(is_noise, sizes.tolist()) if size)
+    return [noise and not is_singular for noise in is_noise]
+
+
+def _inverse(jacobian: np.ndarray) -> np.ndarray:
+    """Zero if there is none."""
     try:
-        return _TERM_NOISE * np.abs(np.linalg.inv(jacobian)) @ (np.abs(jacobian) @ np.abs(x))
+        return np.linalg.inv(jacobian)
     except np.linalg.LinAlgError:
-        return np.zeros_like(x)
-
-
-def _is_rounding(jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Which entries are no more than that. None is, where the Jacobian is so near singular that all seem to be."""
-    is_noise = np.abs(x) < _rounding(jacobian, x)
-    return is_noise & ~is_noise[x != 0].all()
+        return np.zeros_like(jacobian)
 
 
 def local_scale(system: System, parameters: np.ndarray, x: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The scales, lowered for those of the `states` in which the equations are far from linear on a smaller one."""
-    scale, field = system.scale.copy(), system.field(parameters)
-    for i in states:
+    scale, (field, work, _), x = system.scale.copy(), system.bench(parameters), np.array(x, float)
+    jacobian = linearisation(field, x[None])[1][0]
+    for i in states if np.isfinite(jacobian).all() else ():
         distances = np.copysign(abs(x[i]) ** (1 - _RUNGS) * scale[i] ** _RUNGS, x[i])  # their ratio may overflow
-        jacobians = _jacobians_along(field, x, i, np.append(0.0, distances))
-        if not np.isfinite(jacobians[0]).all():
-            break
-        with np.errstate(all="ignore"):
-            changed = _gains_differ(jacobians[0], jacobians[1:])
-            if system.n <= _PROBE_ALL_UP_TO:
-                changed |= _determinants_differ(jacobians[0], jacobians[1:])
-        if changed.any() and not _is_rounding(jacobians[0], x)[i]:
-            scale[i] = abs(distances[changed.argmax()])
+        first = first_change(field, work, x, jacobian, i, distances)
+        if first and system.n <= _PROBE_ALL_UP_TO:
+            with np.errstate(all="ignore"):
+                changed = _determinants_differ(jacobian, _jacobians_along(field, x, i, distances[:first]))
+            first = [*changed.tolist(), True].index(True)
+        if first < len(distances) and not _is_rounding(jacobian, _inverse(jacobian), np.abs(x))[i]:
+            scale[i] = abs(distances[first])
     return scale
 
 
@@ -96,8 +92,8 @@ def _is_leftover(jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
 def _from_coupling(jacobian: np.ndarray, scale: np.ndarray) -> None:
     """Give each state without a scale the size at which it weighs as much in an equation as those that have one."""
     for _ in range(len(scale)):
-        missing = np.flatnonzero(scale == 0)
-        if not len(missing):
+        missing = [i for i, size in enumerate(scale.tolist()) if size == 0]
+        if not missing:
             return
         terms = (np.abs(jacobian) * scale).max(axis=1)
         balances = terms[:, None] / np.abs(jacobian[:, missing])
@@ -109,35 +105,50 @@ def _from_coupling(jacobian: np.ndarray, scale: np.ndarray) -> None:
 
 def _at_least_as_driven(system: System, parameters: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """A state that starts at zero may be driven far beyond a scale that was taken beside a singularity."""
-    if system.guess.all():
+    if all(system.guess.tolist()):
         return scale
-    (f,), (jacobian,), _ = linearisation(system.field(parameters), system.guess[None])
+    (f,), (jacobian,), _ = linearisation(system.bench(parameters).field, system.guess[None])
     rate = math.sqrt(np.abs(np.nan_to_num(_loop_gains(jacobian))).max())
     driven = np.abs(f) / rate if rate else np.zeros(system.n)
     return np.where((system.guess == 0) & (scale < _NO_RESPONSE * driven) & np.isfinite(driven), driven, scale)
 
 
+def _from_equations(
+    system: System, parameters: np.ndarray, x: np.ndarray, jacobian: np.ndarray, sensitivities: np.ndarray
+) -> np.ndarray:
+    """The scales that the equations give at x; zero for a state about which they say nothing."""
+    inverse, sizes, widths = _inverse(jacobian), np.abs(x), [axis.width for axis in system.axes] or [0.0]
+    responses = np.abs(inverse.dot(sensitivities.T) * widths).max(axis=1)
+    scales, is_linear = [], []
+    for size, is_noise, response, is_unmoved, farthest in zip(
+        sizes.tolist(),
+        _is_rounding(jacobian, inverse, sizes),
+        responses.tolist(),
+        _is_rounding(jacobian, inverse, responses),
+        _linear_reach(system, parameters, x, jacobian),
+    ):
+        own, reach = 0.0 if is_noise else size, _WELL_LINEAR * farthest
+        responds = not is_unmoved and response > (_NO_RESPONSE * reach if reach < math.inf else 0.0)
+        natural = min(reach, response) if responds else reach
+        scales.append(natural if own < _NEAR_ZERO * natural < math.inf else own)
+        is_linear.append(natural == math.inf)
+    scale = np.array(scales)
+    if any(is_linear):
+        scale[is_linear & _is_leftover(jacobian, x)] = 0.0
+    _from_coupling(jacobian, scale)
+    return scale
+
+
 def calibrate(system: System, parameters: np.ndarray, x: np.ndarray) -> None:
     """Set `system.scale` from the state x: its own size, unless it is near zero by the equations' own measure."""
-    scale = np.abs(x)
+    x = np.array(x, float)
     _, jacobians, sensitivities = linearisation(system.field(parameters, system.axes), x[None])
     with np.errstate(all="ignore"):
-        if np.isfinite(jacobians).all() and np.isfinite(sensitivities).all():
-            widths = np.array([axis.width for axis in system.axes] or [0.0])
-            try:
-                response = np.abs(np.linalg.solve(jacobians[0], sensitivities[:, 0].T) * widths).max(axis=1)
-                response[_is_rounding(jacobians[0], response)] = scale[_is_rounding(jacobians[0], x)] = 0.0
-            except np.linalg.LinAlgError:
-                response = np.zeros(system.n)
-            reach = _WELL_LINEAR * _linear_reach(system, parameters, x, jacobians[0])
-            natural = np.where(
-                response > _NO_RESPONSE * np.where(np.isfinite(reach), reach, 0), np.minimum(reach, response), reach
-            )
-            scale = np.where(np.isfinite(natural) & (scale < _NEAR_ZERO * natural), natural, scale)
-            scale[~np.isfinite(natural) & _is_leftover(jacobians[0], x)] = 0.0
-            _from_coupling(jacobians[0], scale)
-    scale = np.where(scale > 0, scale, np.abs(system.guess))
-    known = scale[scale > 0]
-    if len(known) < len(scale):
-        scale = np.where(scale > 0, scale, np.median(known) if len(known) else 1.0)
+        is_smooth = math.isfinite(jacobians.sum() + sensitivities.sum())
+        scale = _from_equations(system, parameters, x, jacobians[0], sensitivities[:, 0]) if is_smooth else np.abs(x)
+    if not all(size > 0 for size in scale.tolist()):
+        scale = np.where(scale > 0, scale, np.abs(system.guess))
+        known = scale[scale > 0]
+        if len(known) < len(scale):
+            scale = np.where(scale > 0, scale, np.median(known) if len(known) else 1.0)
     system.scale = _at_least_as_driven(system, parameters, scale)

@@ -1,7 +1,9 @@
 """A model made ready for solving: conserved totals eliminated, states ordered, code compiled."""
 
 import functools
+import threading
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from ...model.model import Model
 from ...model.structure import Structure
 from ...numerics.compiler.jit import Field, linearise_points
 from ...numerics.compiler.model_code import compile_field
+from ...numerics.eigenvectors import SpectrumWork, spectrum_work
+from ...numerics.equilibrium import NewtonWork, newton_work
 from ...numerics.spectrum import prepare_eigenvalues
 from ...tracking.problem import ON_BOUND, Axis
 from .discrete import images_and_displacement, kept_nonnegative
@@ -53,6 +57,22 @@ def _narrow_band_order(equations: Sequence[Node], kept: list[int]) -> list[int]:
 def _multilinear_forms(nodes: Sequence[Node]) -> tuple[Formulas, Formulas]:
     second = along(along(nodes, "x", "u", len(nodes)), "x", "v", len(nodes))
     return Formulas(second), Formulas(along(second, "x", "w", len(nodes)))
+
+
+@functools.lru_cache(maxsize=64)
+def _directions(free: tuple[int, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The members of a `Field` that say which of so many parameters are free."""
+    directions = np.zeros((len(free) + 1, count))
+    directions[range(len(free)), free] = 1.0
+    return np.array(free, dtype=np.intp), directions
+
+
+class Bench(NamedTuple):
+    """A field with no free parameter, and work arrays. Setting them up would cost more than a solve at one point."""
+
+    field: Field
+    newton: NewtonWork
+    spectrum: SpectrumWork
 
 
 class Equations:
@@ -123,6 +143,13 @@ def _shares(axis: int, count: int) -> np.ndarray:
     return np.mod(np.sqrt(2 + axis) * np.arange(1, count + 1), 1.0)
 
 
+@functools.lru_cache(maxsize=32)
+def _bench(equations: Equations, _thread: int) -> Bench:
+    n, count = len(equations.kept), equations.parameter_count + 1
+    field = Field(equations.address((), ()), np.zeros(count), *_directions((), count), *equations.bandwidths)
+    return Bench(field, newton_work(n), spectrum_work(n))
+
+
 _equations = functools.lru_cache(maxsize=32)(Equations)
 
 
@@ -136,6 +163,7 @@ class System:
         assert not model.structure.delays, "a model with delays needs its ladders"
         self.model, self.axes = model, tuple(axes)
         self.names = list(model.parameters)
+        self.free = [self.names.index(axis.name) if axis.name else -1 for axis in self.axes]
         self.effort = 0  # mesh intervals and time steps so far: a measure of work that, unlike time, repeats exactly
         self._latest_field: tuple[bytes, Field] | None = None
         guess, self._rates, images = model.initial_vector(), model.structure, tuple[Node, ...]()
@@ -208,6 +236,8 @@ class System:
 
     def own_part(self, vector: np.ndarray) -> np.ndarray:
         """A direction in all the states, less those of any ladders."""
+        if self.is_plain and not self.model.past:
+            return vector
         full = self.expansion @ vector
         full[list(self.model.past)] = 0.0
         return full
@@ -288,6 +318,13 @@ class System:
             latest = self._latest_field = key, self._new_field(parameters, (), None, {}, False)
         return latest[1]
 
+    def bench(self, parameters: np.ndarray | None = None) -> Bench:
+        """This thread's own, for work at one point. Its field has these parameters only until others are given."""
+        bench = _bench(self.equations, threading.get_ident())
+        if parameters is not None:
+            bench.field.parameters[:] = parameters
+        return bench
+
     def _new_field(
         self,
         parameters: np.ndarray,
@@ -296,13 +333,13 @@ class System:
         decays: dict[int, float],
         of_images: bool,
     ) -> Field:
-        free = np.array([self.index(axis.name) for axis in axes], dtype=np.intp)
-        directions = np.zeros((len(axes) + 1, len(parameters)))
-        directions[np.arange(len(axes)), free] = 1.0
+        free, directions = _directions(tuple(self.index(axis.name) for axis in axes), len(parameters))
         numbers = [] if signs is None else signs.tolist()
         address = self.equations.address(tuple(i for i, sign in enumerate(numbers) if sign), tuple(decays), of_images)
         numbers = [decays.get(i, sign) for i, sign in enumerate(numbers)]
-        return Field(address, np.concatenate([parameters, numbers]), free, directions, *self.equations.bandwidths)
+        return Field(
+            address, np.array(parameters.tolist() + numbers, float), free, directions, *self.equations.bandwidths
+        )
 
     def expand(self, x: np.ndarray) -> np.ndarray:
         """The user's states from the kept ones, along the last axis."""

@@ -14,7 +14,7 @@ from ...tracking.locate import distance, parameter_gap
 from ...tracking.problem import ASIDE, Axis, Crossing, Event, Hold, Track, changes_sign, determinant_crossing
 from ..dynamics.base import PointProblem
 from ..dynamics.domain import is_near_pole, singular_end
-from ..dynamics.eigenvalues import BLURRED, COMMON_NOISE, jacobian_beside, spectrum_at
+from ..dynamics.eigenvalues import BLURRED, COMMON_NOISE, neighbours, spectrum_at
 from ..dynamics.presence import ABSENT
 from ..dynamics.scaling import local_scale
 from ..dynamics.system import System, linearisation
@@ -25,11 +25,9 @@ _ITERATIONS = 12
 _SWITCH_DISTANCE = 2e-3  # scaled: clear of a branch point, yet short of the next special point
 _MAYBE_COMPLEX = 1e-2  # of the least frequency, at either end of a step: worth locating as a Hopf point
 _UPRIGHT = 1e-11  # of the range, per unit arclength: such a rate has no sign
-_AT_ONE_VALUE = 2e-15  # of the parameter itself: such a rate is rounding alone
 _PLAIN = 1e-5  # of the spectral radius: a real part this large has seven digits, and its zero is bracketed as well
 _SIGNED = 100  # times the noise: a real part this large has the sign and the digits that a search for a zero needs
 _SLOW = 1e-3  # of the spectral radius: two eigenvalues this small may need telling apart
-_BESIDE = 0.1  # and a second one this small magnifies the rounding in the first
 _CLEAR_OF_NOISE = 1e-3  # the noise over a real part that was surely not zero a step ago
 _NULL = 1e-7  # relative: zero, to the accuracy with which a branch point is located
 _AWAY = 1e-2  # scaled: far enough from a branch point for each equation to show its usual rate
@@ -95,8 +93,6 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
         )  # fmt: skip
         if nearest <= BLURRED * noise and (nearest < blurred * noise or not _is_lone_zero(sample, _SLOW * radius)):
             self._sharpen(sample)
-        if real and abs(rates[-1]) < _AT_ONE_VALUE * abs(values[-1]) and not _is_lone_zero(sample, _BESIDE * radius):
-            _take_nearest_for_zero(sample)
         return sample
 
     def _analysed(self, y: np.ndarray, tangent: np.ndarray, gauge: Gauge) -> Equilibrium | None:
@@ -147,7 +143,7 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
         parameters, moving = self.with_free(y[-1:]), np.append(~self.pinned, True)
         _, jacobian, sensitivity = linearisation(self.system.field(parameters, self.axes), y[None, :-1])
         matrix = np.column_stack([jacobian[0], sensitivity[0, 0]]) * scale
-        beside = np.abs(jacobian_beside(self.system, parameters, y[:-1], _AWAY)) * scale[:-1]
+        beside = np.abs(neighbours(self.system, parameters, y[:-1], _AWAY).jacobians[1]) * scale[:-1]
         sizes = np.hstack([np.abs(matrix[:, moving]), beside[:, ~self.pinned]])
         rates = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=1, keepdims=True)  # a fast equation counts no more
         matrix = (matrix / np.where(rates > 0, rates, 1.0))[~self.pinned][:, moving]
@@ -160,13 +156,17 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
 
     def start(self, x: np.ndarray, value: float, fixed_parameter: bool = True) -> Equilibrium | None:
         """The sample at an equilibrium, heading towards larger values of the parameter."""
-        y = np.append(x, value)
-        null = self._null_directions(y, self.scale_at(y))
-        if null is None:
-            return None
-        tangent = null[1][0] * self.scale_at(y) * (1.0 if null[1][0, -1] >= 0 else -1.0)
-        hold = value if fixed_parameter else math.nan
-        sample = self._solve(y, tangent, self._gauge, 0.0, hold, _ITERATIONS, blurred=0.0)
+        y, hold = np.array([*x.tolist(), value]), float(value) if fixed_parameter else math.nan
+        sample = None
+        if fixed_parameter:  # any heading gives the tangent, unless the Jacobian is singular
+            heading = np.array([0.0] * len(x) + [self.axis.scale(value)])
+            sample = self._solve(y, heading, self._gauge, 0.0, hold, _ITERATIONS, blurred=0.0)
+        if sample is None or sample.is_critical(BLURRED):
+            null = self._null_directions(y, self.scale_at(y))
+            if null is None:
+                return None
+            heading = null[1][0] * self.scale_at(y) * (1.0 if null[1][0, -1] >= 0 else -1.0)
+            sample = self._solve(y, heading, self._gauge, 0.0, hold, _ITERATIONS, blurred=0.0)
         sample = sample and self._analysed(sample.y, sample.tangent, self._gauge)
         if sample is None or (self._regauged(sample).gauge.floor == self._gauge.floor).all():
             return sample
@@ -324,13 +324,6 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
             if seed is not None and distance(self, seed, point) < 5 * _SWITCH_DISTANCE:
                 return self._analysed(seed.y, seed.tangent, seed.gauge)
         return None
-
-
-def _take_nearest_for_zero(sample: Equilibrium) -> None:
-    """Along a line of equilibria one eigenvalue is zero. Beside a second, rounding moves it by more than its noise."""
-    sizes = list(map(math.hypot, sample.tests, sample.imaginary))
-    k = sizes.index(min(sizes))
-    sample.noises[k] = max(sample.noises[k], sizes[k])
 
 
 def _is_lone_zero(sample: Equilibrium, small: float) -> bool:
