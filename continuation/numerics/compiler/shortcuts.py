@@ -70,26 +70,39 @@ def _optimise(library: Any) -> None:
     builder.getModulePassManager().run(module, builder)
 
 
-def _link_and_optimise(library: Any) -> None:
+def _own_module(library: Any) -> Any:
+    """For a helper this lacks what it calls."""
+    return type(library)._get_module_for_linking(library)
+
+
+def _link_callees(caller: Any, module: Any) -> Any:
     """LLVM takes from a library only what is called so far, so each comes after all its callers."""
     callees_first: dict[Any, None] = {}
 
-    def visit(caller: Any) -> None:
-        for callee in _unlinked.get(caller, ()):
+    def visit(library: Any) -> None:
+        for callee in _unlinked.get(library, ()):
             if callee not in callees_first:
                 visit(callee)
                 callees_first[callee] = None
 
-    for called in library._linking_libraries:
-        visit(called)
-    for called in reversed(callees_first):
-        library._reload_init.update(called._reload_init)
-        library._final_module.link_in(called._get_module_for_linking(), preserve=True)
-    _optimise(library)
+    visit(caller)
+    for callee in reversed(callees_first):
+        caller._reload_init.update(callee._reload_init)
+        module.link_in(_own_module(callee), preserve=True)
+    return module
 
 
-def _leave_unlinked(library: Any) -> None:
+def _finish_kernel(library: Any) -> None:
+    _unlinked[library], library._linking_libraries = library._linking_libraries, []
+    _link_callees(library, library._final_module)
+    del _unlinked[library]
+    type(library).finalize(library)
+
+
+def _finish_helper(library: Any) -> None:
+    """A kernel links each helper that it reaches once. Any other caller gets a copy with all of them."""
     _unlinked[library], library._finalized = library._linking_libraries, True
+    library._get_module_for_linking = lambda: _link_callees(library, _own_module(library).clone())
 
 
 def _new_library(state: Any, function: Callable[..., Any]) -> Any:
@@ -141,7 +154,8 @@ class OptimiseOnce(_Lean):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = _new_library(self.state, function)
         library.enable_object_caching()
-        library._optimize_final_module = lambda: _link_and_optimise(library)
+        library._optimize_final_module = lambda: _optimise(library)
+        library.finalize = lambda: _finish_kernel(library)
         return super().compile_extra(function)
 
 
@@ -154,7 +168,7 @@ class LinkOnly(_Lean):
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         library = _new_library(self.state, function)
-        library.finalize = lambda: _leave_unlinked(library)
+        library.finalize = lambda: _finish_helper(library)
         self.state.flags.no_compile = True
         compiled = super().compile_extra(function)._replace(entry_point=object().__sizeof__)  # any unique built-in
         compiled.target_context.insert_user_function(compiled.entry_point, compiled.fndesc, [library])
