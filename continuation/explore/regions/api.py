@@ -26,8 +26,9 @@ from ..options import Options, Vary, axes_of, range_warnings, require_model, wor
 from ..records import merged_doubts, point_of
 from ..restart import drop_rounding, model_at, require_inside
 from .boundaries import Boundaries
+from .faces import grid_points
 from .given import Given
-from .lines import seed_curves
+from .lines import points_on_lines
 from .mapper import Mapper
 from .vertices import solutions_along
 
@@ -106,7 +107,9 @@ def _mapped(
     settings = {key: options.settings(axes)[key] for key in ("vary", "tol", "max_steps", "max_branches")}
     try:
         _calibrate(system, boundaries, start)
-        seed_curves(boundaries, given.follow_curves() if given else ())
+        seeds = [*(given.follow_curves() if given else ()), *points_on_lines(boundaries)]
+        with mapper.probes.ahead(grid_points() if seeds else []):  # curves are traced one after another
+            boundaries.continue_all(seeds)
         for place, state in given.witnesses() if given else ():
             mapper.probes[place].try_from(state)
             mapper.given.append(place)

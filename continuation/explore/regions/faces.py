@@ -58,6 +58,11 @@ def _grid() -> np.ndarray:
     return np.column_stack([x + 0.6 * x * (1 - x) * (y - 0.5), y - 0.6 * y * (1 - y) * (x - 0.5)])
 
 
+def grid_points() -> list[tuple[float, float]]:
+    """Most of these will be among the `probe_points` of some face, whatever the curves."""
+    return [(x, y) for x, y in _grid().tolist()]
+
+
 def _grid_within(shape: Any) -> np.ndarray:
     return _grid()[shapely.contains_xy(shape, *_grid().T)]
 

@@ -9,11 +9,13 @@ import os
 import pickle
 import signal
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import fields, replace
-from typing import Any, BinaryIO, NoReturn, TypeVar
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple, NoReturn, TypeVar
 
 from ...failures import log
 from ...numerics.compiler.jit import Field
@@ -22,7 +24,7 @@ from ...problems.dynamics.system import System
 from ...progress import reporting
 from ...tracking.problem import Problem
 
-Item = TypeVar("Item")
+Item = TypeVar("Item", bound=Hashable)
 Outcome = TypeVar("Outcome")
 Parcel = tuple[bytes, int]  # a pickled result, and the effort that it took
 
@@ -77,14 +79,15 @@ def _drawn(tickets: int) -> Iterator[int]:
         yield int.from_bytes(ticket)
 
 
-def _serve(parcel: Callable[[int], Parcel], tickets: int, outlet: int, parent: int) -> NoReturn:
+def _serve(parcel: Callable[[int], Parcel], tickets: int, outlet: BinaryIO, parent: int) -> NoReturn:
     """A child's life. It leaves Ctrl-C to its parent, which also does again whatever fails here."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         with reporting(False):
-            parcels = {number: parcel(number) for number in _drawn(tickets) if os.getppid() == parent}
-        with os.fdopen(outlet, "wb") as pipe:
-            pickle.dump(parcels, pipe)
+            for number in _drawn(tickets):
+                if os.getppid() == parent:
+                    pickle.dump((number, parcel(number)), outlet)
+                    outlet.flush()
     finally:
         os._exit(0)
 
@@ -95,29 +98,40 @@ def _reap(child: int) -> None:
         os.waitpid(child, 0)
 
 
-def _together(parcel: Callable[[int], Parcel], numbers: range, children: int) -> dict[int, Parcel]:
-    """The parcels that this process and its children complete."""
+def _delivered(file: BinaryIO) -> Iterator[tuple[int, Parcel]]:
+    """What a child has written in full."""
+    file.seek(0)
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(file)
+
+
+class _Team(NamedTuple):
+    tickets: int
+    ended: int  # a pipe that closes with the last child
+
+
+@contextmanager
+def _team(
+    parcel: Callable[[int], Parcel], numbers: Sequence[int], children: int, parcels: dict[int, Parcel]
+) -> Iterator[_Team]:
+    """Children that work through the numbers until the block ends. What they have completed then joins `parcels`."""
     with ExitStack() as stack:
-        (tickets, feed), pipes, parent = os.pipe(), [], os.getpid()
+        (tickets, feed), (ended, alive), files, parent = os.pipe(), os.pipe(), [], os.getpid()
         stack.callback(os.close, tickets)
+        stack.callback(os.close, ended)
         with os.fdopen(feed, "wb") as pipe:
             pipe.write(b"".join(number.to_bytes(_TICKET) for number in numbers[:_MOST_ITEMS]))
-        for _ in range(children):
-            inlet, outlet = os.pipe()
-            pipes.append(stack.enter_context(os.fdopen(inlet, "rb")))
-            with suppress(OSError):  # with no memory for a child, its pipe stays empty
-                if (child := os.fork()) == 0:
-                    pipes[-1].close()
-                    _serve(parcel, tickets, outlet, parent)
-                stack.callback(_reap, child)
-            os.close(outlet)
-        parcels = {number: parcel(number) for number in _drawn(tickets)}
-        for answers in pipes:
-            try:
-                parcels |= pickle.load(answers)
-            except (EOFError, pickle.UnpicklingError):
-                log.info("a worker was lost; its share is done again")
-        return parcels
+        with ExitStack() as living:
+            with os.fdopen(alive, "wb"), suppress(OSError):  # with no room for a child, there are fewer
+                for _ in range(children):
+                    files.append(stack.enter_context(tempfile.TemporaryFile()))
+                    if (child := os.fork()) == 0:
+                        _serve(parcel, tickets, files[-1], parent)
+                    living.callback(_reap, child)
+            yield _Team(tickets, ended)
+        for file in files:
+            parcels.update(_delivered(file))
 
 
 class Forks:
@@ -126,27 +140,46 @@ class Forks:
     def __init__(self, system: System, workers: int = 1) -> None:
         self.system, self.workers = system, workers if sys.platform == "linux" else 1
         self._seconds: dict[str, float] = {}  # the usual time of an item, by the name of the work
+        self._early: dict[tuple[str, Hashable], Parcel] = {}  # by that name and the item
+
+    def _parcel(self, work: Callable[[Item], object], items: Sequence[Item], number: int) -> Parcel:
+        system, name = self.system, _name_of(work)
+        effort, began, file = system.effort, time.perf_counter(), io.BytesIO()
+        _Packer(file, system).dump(work(items[number]))
+        self._seconds[name] = (self._seconds.get(name, 0.0) + time.perf_counter() - began) / 2
+        spent, system.effort = system.effort - effort, effort
+        return file.getvalue(), spent
+
+    @contextmanager
+    def ahead(self, work: Callable[[Item], object], items: Sequence[Item]) -> Iterator[None]:
+        """While this process is busy with the block, the others do work that `each` will probably be asked for."""
+        parcels: dict[int, Parcel] = {}
+        children = min(self.workers - 1, len(items))
+        parcel = partial(self._parcel, work, items)
+        with _team(parcel, range(len(items)), children, parcels) if children else nullcontext():
+            yield
+        self._early |= {(_name_of(work), items[number]): done for number, done in parcels.items()}
 
     def each(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """The work's result for each item. It may change nothing but the system's effort."""
-        system, name, parcels = self.system, getattr(work, "func", work).__qualname__, dict[int, Parcel]()
-
-        def parcel(number: int) -> Parcel:
-            effort, began, file = system.effort, time.perf_counter(), io.BytesIO()
-            _Packer(file, system).dump(work(items[number]))
-            self._seconds[name] = (self._seconds.get(name, 0.0) + time.perf_counter() - began) / 2
-            spent, system.effort = system.effort - effort, effort
-            return file.getvalue(), spent
-
-        for number in range(len(items)):
-            if number in parcels:
-                continue
-            left = range(number, len(items))
+        name, parcel = _name_of(work), partial(self._parcel, work, items)
+        parcels = {k: self._early.pop((name, item)) for k, item in enumerate(items) if (name, item) in self._early}
+        has_forked = False
+        while left := [number for number in range(len(items)) if number not in parcels]:
             worthwhile = len(left) * self._seconds.get(name, _WORTH_A_FORK) / _WORTH_A_FORK
             children = min(self.workers, len(left), int(worthwhile)) - 1
-            if children > 0 and len(parcels) == number:
-                parcels |= _together(parcel, left, children)
-            if number not in parcels:
-                parcels[number] = parcel(number)
-        system.effort += sum(spent for _, spent in parcels.values())
-        return [_Unpacker(io.BytesIO(parcels[number][0]), system).load() for number in range(len(items))]
+            if has_forked or children <= 0:
+                parcels[left[0]] = parcel(left[0])
+                continue
+            with _team(parcel, left, children, parcels) as team:
+                parcels |= {number: parcel(number) for number in _drawn(team.tickets)}
+                os.read(team.ended, 1)
+            has_forked = True
+            if not parcels.keys() >= set(left[:_MOST_ITEMS]):
+                log.info("a worker was lost; its share is done again")
+        self.system.effort += sum(spent for _, spent in parcels.values())
+        return [_Unpacker(io.BytesIO(parcels[number][0]), self.system).load() for number in range(len(items))]
+
+
+def _name_of(work: Callable[..., object]) -> str:
+    return str(getattr(work, "func", work).__qualname__)

@@ -1,6 +1,5 @@
 """Diagrams along lines through the window, whose special points seed the curves."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from ...progress import report
@@ -34,7 +33,7 @@ def _diagram(boundaries: Boundaries, number: int) -> tuple[list[Special], list[s
     return bare_points(explorer), warnings
 
 
-def seed_curves(boundaries: Boundaries, known: Sequence[Special] = ()) -> None:
+def points_on_lines(boundaries: Boundaries) -> list[Special]:
     lines = boundaries.forks.each(partial(_diagram, boundaries), range(2 * len(_LINES)))
     boundaries.ledger.warnings += [text for _, warnings in lines for text in warnings]
-    boundaries.continue_all([*known, *(special for specials, _ in lines for special in specials)])
+    return [special for specials, _ in lines for special in specials]

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,12 +45,15 @@ class Probes:
     def survey(self, places: Iterable[Place]) -> None:
         """Complete those that are new, side by side."""
         new = [place for place in dict.fromkeys(places) if place not in self._surveys]
+        self._surveys.update(zip(new, self.forks.each(partial(self._completed, new), new)))
 
-        def completed(place: Place) -> Survey:
-            report(f"probing the regions: point {len(self._surveys) + new.index(place) + 1}")
-            return self.blank(place).complete()
+    def ahead(self, places: list[Place]) -> AbstractContextManager[None]:
+        """Let idle workers begin on places that will probably be surveyed."""
+        return self.forks.ahead(partial(self._completed, places), places)
 
-        self._surveys.update(zip(new, self.forks.each(completed, new)))
+    def _completed(self, batch: list[Place], place: Place) -> Survey:
+        report(f"probing the regions: point {len(self._surveys) + batch.index(place) + 1}")
+        return self.blank(place).complete()
 
     def blank(self, place: Any) -> Survey:
         """A survey that has not been begun."""

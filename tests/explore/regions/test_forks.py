@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 
 import numpy as np
@@ -48,6 +49,23 @@ def test_the_share_of_a_lost_worker_is_done_again(pair):
     seen = []
     assert pair.each(square, range(6)) == [0, 1, 4, 9, 16, 25]
     assert seen == [b"!"] and pair.system.effort == 15
+
+
+def test_work_done_ahead_is_used_and_counts_only_then(pair):
+    parent, (inlet, outlet) = os.getpid(), os.pipe()
+
+    def square(k):
+        pair.system.effort += k
+        if k == 4 and os.getpid() != parent and not has_ended:
+            os.write(outlet, b"!")
+            signal.pause()
+        return k * k, has_ended
+
+    has_ended = False
+    with pair.ahead(square, [2, 3, 4, 5]):
+        os.read(inlet, 1)
+    has_ended = True
+    assert pair.each(square, [5, 4, 3]) == [(25, True), (16, True), (9, False)] and pair.system.effort == 12
 
 
 def test_an_error_is_raised_wherever_it_happens(pair):
