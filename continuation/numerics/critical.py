@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .compiler.bundle import Bundle
-from .compiler.jit import Field, helper, kernel, linearise, set_free_parameters
+from .compiler.jit import Field, helper, linearise, set_free_parameters
 from .compiler.simd import copy, dot, fill, rescale, subtract_multiple
 from .dense import equilibrated_factor, equilibrated_solve, larger, largest_magnitude
 
@@ -365,7 +365,7 @@ def _turn(work: CurveWork, tangent: np.ndarray) -> float:
     return 0.0 if cosine > 1.0 else np.arccos(cosine)
 
 
-@kernel
+@helper
 def curve_step(
     field: Field,
     work: CurveWork,
@@ -375,17 +375,16 @@ def curve_step(
     ds: float,
     held: int,
     value: float,
-    parameter_scales: tuple[float, float],
-    end: np.ndarray,
+    y: np.ndarray,
+    tangent: np.ndarray,
     new: np.ndarray,
 ) -> tuple[float, float]:
-    """One pseudo-arclength step. Fills `end` with y and the tangent, and `new` with the frame.
+    """One pseudo-arclength step. Fills y, the tangent, and `new` with the frame. `work` has the parameters' scales.
 
     A parameter that is `held` (0 or 1; otherwise -1) is fixed at `value`. Returns the error, which is infinite on
     failure, and the bend in radians. A `ds` of NaN only leaves the defining system at `start` in `work`.
     """
-    n, y, scale = len(work.floor), end[0], work.scale
-    scale[n], scale[n + 1] = parameter_scales
+    n, scale = len(work.floor), work.scale
     for i in range(n):
         scale[i] = max(abs(start[i]), work.floor[i])
     for i in range(n + 2):
@@ -410,7 +409,7 @@ def curve_step(
                 break
             if held >= 0:
                 y[n + held] = value
-            angle, drift = _turn(work, end[1]), 0.0
+            angle, drift = _turn(work, tangent), 0.0
             for i in range(n + 2):
                 drift = larger(drift, abs(y[i] - start[i] - ds * heading[i]) / scale[i])
             return size if angle == angle else np.inf, max(angle, 2 * drift / max(abs(ds), _SHORTEST_ARC))

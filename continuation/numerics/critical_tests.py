@@ -4,19 +4,26 @@ Higher derivatives are differences of the exact Jacobian here, and eigenvalues s
 the sign of a test at nearly every point. At the others the caller must look closer.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .compiler.bundle import Bundle
-from .compiler.jit import Field, helper, kernel
+from .compiler.jit import Field, helper
 from .compiler.lapack import INTEGER
 from .compiler.simd import dot, fill
 from .critical import EXTRA, FOLD, HOPF, LEFT, RIGHT, CurveWork, Square, derivatives, derivatives_beside, factor, solve
 from .critical import square as new_square
 from .dense import largest_magnitude
+from .eigenvectors import BLURRED, COMMON_NOISE
+from .quiet_steps import ERROR, HEAD, NOISE, OWN
 from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
 
+TEST_NOISE = 1e-10  # each test is measured in the size of its own terms, and below this has no sign
+MARGIN = 100  # on the noise of an eigenvalue, which knows nothing of how well the curve is conditioned
+L1_GAIN = 1e3  # asinh tames an l1 that spans decades, and is linear below one over this
+LEVEL, COEFFICIENT, WEIGHT, OMEGA = range(OWN, HEAD)  # in a row: the eigenvalues' noise, l1 or the fold's, and so on
 _DIFFERENCE = 3e-4  # scaled: a second difference errs by about 1e-8, from rounding and from truncation alike
 _ROUNDING = 1e-15  # of an entry of the Jacobian
 _CLEAR_L1 = 100  # times its error
@@ -38,6 +45,28 @@ class TestWork(Bundle):
 def work_for_tests(n: int, m: int) -> TestWork:
     lapack = np.zeros((2, n)), np.zeros(n * n + SCRATCH_ROWS * n), np.zeros(4, INTEGER)
     return TestWork(*lapack, np.zeros((3, m), complex), np.zeros((m, m), complex), new_square(m), new_square(2 * m))
+
+
+def pole_weight(others: Sequence[complex], omega: float, rate: float) -> float:
+    """l1 has a pole where a real eigenvalue is zero, and grows like omega^-3 towards a BT point."""
+    weight = (omega / rate) ** 3
+    for value in others:
+        if not value.imag:
+            weight *= value.real / (abs(value.real) + omega + 1e-300)
+    return weight
+
+
+def hopf_tests(product: float, rate: float, weighted: float) -> tuple[float, float]:
+    """For BT and GH points, from the critical pair's product and the size of its terms, and the weighted l1."""
+    return product / rate**2, np.arcsinh(L1_GAIN * weighted)
+
+
+def cusp_test(tangent: np.ndarray, scale: np.ndarray, quadratic: float) -> float:
+    """The parameters' speed has a simple zero at a cusp, even where symmetry gives the coefficient a triple one."""
+    return np.copysign(np.hypot(tangent[-2] / scale[-2], tangent[-1] / scale[-1]), quadratic)
+
+
+_pole_weight, _hopf_tests, _cusp_test = helper(pole_weight), helper(hopf_tests), helper(cusp_test)
 
 
 @helper
@@ -181,31 +210,40 @@ def _lyapunov(field: Field, work: CurveWork, tests: TestWork, y: np.ndarray, fra
     return (4 * fine - coarse) / (6 * omega) if abs(fine) > _CLEAR_L1 * error else np.nan
 
 
-@kernel
+@helper
 def clear_tests(
-    field: Field,
-    work: CurveWork,
-    tests: TestWork,
-    y: np.ndarray,
-    frame: np.ndarray,
-    blurred: float,
-    values: np.ndarray,
-    others: np.ndarray,
-) -> tuple[float, float, float, float]:
-    """Fill in all eigenvalues and those that are not critical, whose real parts must exceed `blurred` of the radius.
+    field: Field, work: CurveWork, tests: TestWork, frame: np.ndarray, row: np.ndarray, spectrum: np.ndarray
+) -> None:
+    """Fill in a row's tests, and `spectrum` with all eigenvalues and those that are not critical.
 
-    Returns that radius, and three numbers: for a fold the product of its null vectors, its quadratic coefficient and
-    0; for a Hopf point the size of its pair's terms, l1 and the frequency. The second is NaN if any test is unclear.
+    The row's noise is that of the test nearest to having no sign. It is left alone if any test is unclear.
     """
+    n, size, share = len(work.floor), len(work.scale), COMMON_NOISE + row[ERROR]
+    y, tangent, out = row[HEAD : HEAD + size], row[HEAD + size : HEAD + 2 * size], row[HEAD + 2 * size :]
+    others, omega = spectrum[1, : n - (2 if work.kind == HOPF else 1)], 0.0
     derivatives(field, work, y, work.rows)
-    radius, omega = _spectrum(work, tests, values), 0.0
+    radius = _spectrum(work, tests, spectrum[0])
     if work.kind == HOPF:
         omega = np.sqrt(frame[EXTRA, 0] * frame[EXTRA, 3] - frame[EXTRA, 1] * frame[EXTRA, 2])
     is_resolved = omega > _CLEAR_FREQUENCY * radius if work.kind == HOPF else radius >= 0.0
-    if not (is_resolved and _split_off(values, omega, others) > blurred * radius):
-        return radius, 0.0, np.nan, omega
+    least = _split_off(spectrum[0], omega, others) if is_resolved else 0.0
+    if not least > BLURRED * share * radius:
+        return
+    row[LEVEL], row[COEFFICIENT], row[WEIGHT], row[OMEGA] = MARGIN * share * radius, 0.0, 0.0, omega
     if work.kind == HOPF:
-        return radius, _rate(work, tests, frame), _lyapunov(field, work, tests, y, frame, omega), omega
-    if work.kind == FOLD:
-        return radius, dot(frame[LEFT], frame[RIGHT], 0, len(work.ahead)), _quadratic(work, frame), omega
-    return radius, 0.0, 0.0, omega
+        rate = _rate(work, tests, frame)
+        row[COEFFICIENT], row[WEIGHT] = (
+            _lyapunov(field, work, tests, y, frame, omega),
+            _pole_weight(others, omega, rate),
+        )
+        out[0], out[1] = _hopf_tests(omega * omega, rate, row[COEFFICIENT] * row[WEIGHT])
+    elif work.kind == FOLD:
+        row[COEFFICIENT] = _quadratic(work, frame)
+        out[0] = dot(frame[LEFT], frame[RIGHT], 0, len(work.ahead))
+        out[1] = _cusp_test(tangent, work.scale, row[COEFFICIENT])
+    own = len(out) - len(others)
+    for i in range(len(others)):
+        out[own + i] = others[i].real
+    if not np.isnan(row[COEFFICIENT]):
+        clearness = min(abs(out[0]), abs(out[1])) / TEST_NOISE if own else np.inf
+        row[NOISE] = row[LEVEL] if least < clearness * row[LEVEL] else TEST_NOISE

@@ -1,9 +1,10 @@
-"""Newton's method for equilibria: one continuation step, and a damped search from rough guesses.
+"""Newton's method for equilibria: continuation steps, and a damped search from rough guesses.
 
 The step is pseudo-arclength (Keller, 1977), and the damping is the natural monotonicity test (Deuflhard, 1974).
 A pinned state sits on an invariant plane x = 0 and is held there exactly, where its derivatives may be infinite.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,12 @@ from .compiler.jit import Field, evaluate, helper, kernel, linearise, set_free_p
 from .compiler.lapack import INTEGER
 from .compiler.simd import copy, dot, fill
 from .dense import equilibrated_factor, equilibrated_solve, larger, largest_magnitude
+from .eigenvectors import BLURRED, COMMON_NOISE
+from .quiet_steps import ARC, BEND, ERROR, HEAD, NOISE, OWN, PATTERN, is_inside, next_if_quiet, parameter_scale
 from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
 
+# In a row: the bordered determinant, the least size of a real part, and the largest of any part of an eigenvalue.
+SIGN, LOGARITHM, NEAREST, RADIUS = range(OWN, HEAD)
 _CONVERGED = 1e-13  # a scaled update of a few hundred roundings
 _BELOW_ROUNDING = 1e-18  # a next update predicted to be this small need not be computed
 _STAGNANT = 0.7  # an update above this share of the last no longer shrinks; even a double root gives 1/2
@@ -60,10 +65,10 @@ def newton_work(n: int) -> NewtonWork:
 
 
 @helper
-def _set_scale(scale: np.ndarray, y: np.ndarray, floor: np.ndarray, parameter_scale: float) -> None:
+def _set_scale(scale: np.ndarray, y: np.ndarray, floor: np.ndarray, last: float) -> None:
     for i in range(len(floor)):
         scale[i] = max(abs(y[i]), floor[i])
-    scale[len(floor)] = parameter_scale
+    scale[len(floor)] = last
 
 
 @helper
@@ -125,54 +130,114 @@ def _spectrum(work: NewtonWork, real: np.ndarray, imaginary: np.ndarray) -> bool
     return smooth
 
 
-@kernel
-def equilibrium_step(
+def sides_of_pairs(real: Sequence[float], imaginary: Sequence[float]) -> int:
+    """A bit for each side of the axis that has complex eigenvalues."""
+    sides = 0
+    for k in range(len(real)):
+        if imaginary[k] > 0.0:
+            sides |= 1 if real[k] < 0.0 else 2
+    return sides
+
+
+def pattern_of(sign: float, sides: int) -> float:
+    """NaN with pairs on both sides, as two may then change places, and no sorted real part its sign."""
+    return sign * (1 + sides) if sides < 3 else np.nan
+
+
+_sides_of_pairs, _pattern_of = helper(sides_of_pairs), helper(pattern_of)
+
+
+@helper
+def _analyse(work: NewtonWork, row: np.ndarray) -> None:
+    """The eigenvalues' real parts are a row's tests, and the imaginary ones follow. Its noise is NaN without them."""
+    n = len(work.f[0])
+    parts = row[HEAD + 2 * n + 2 :]
+    real, imaginary = parts[:n], parts[n:]
+    row[RADIUS] = largest_magnitude(parts) if _spectrum(work, real, imaginary) else np.nan
+    row[NOISE], row[NEAREST] = (COMMON_NOISE + row[ERROR]) * row[RADIUS], np.inf
+    for i in range(n):
+        row[NEAREST] = min(row[NEAREST], abs(real[i]))
+    row[PATTERN] = _pattern_of(row[SIGN], _sides_of_pairs(real, imaginary))
+
+
+@helper
+def _step(
     field: Field,
     pinned: np.ndarray,
     work: NewtonWork,
-    floor: np.ndarray,
-    parameter_scale: float,
     start: np.ndarray,
+    heading: np.ndarray,
     ds: float,
     hold: float,
     iterations: int,
-    end: np.ndarray,
-) -> tuple[float, float, float, float, bool]:
-    """One pseudo-arclength step. `start` and `end` have rows: y = (x, p), tangent, Re and Im of the eigenvalues.
-
-    With a finite `hold` the parameter is fixed at that value. Returns the remaining error (infinite on failure),
-    the bend in radians, the bordered determinant's sign and logarithm, and whether there is a Jacobian.
-    """
-    n, y, tangent, scale, border = len(pinned), end[0], end[1], work.scale, work.border
-    _set_scale(scale, start[0], floor, parameter_scale)
+    row: np.ndarray,
+) -> bool:
+    """One pseudo-arclength step, in the scales that `work` has."""
+    n, scale, border = len(pinned), work.scale, work.border
+    y, tangent = row[HEAD : HEAD + n + 1], row[HEAD + n + 1 : HEAD + 2 * n + 2]
     for i in range(n + 1):
-        y[i] = start[0, i] + ds * start[1, i]
-        border[i] = start[1, i] / scale[i]
+        y[i] = start[i] + ds * heading[i]
+        border[i] = heading[i] / scale[i]
     if not np.isnan(hold):
         fill(border, 0.0, 0, n)
         border[n], y[n] = 1.0, hold
-    error = _correct(field, pinned, work, y, iterations) if iterations else 0.0
-    if not np.isfinite(error):
-        return np.inf, 0.0, 0.0, 0.0, False
+    row[ERROR] = _correct(field, pinned, work, y, iterations) if iterations else 0.0
+    if not np.isfinite(row[ERROR]):
+        return False
 
     drift = 0.0
     for i in range(n + 1):
-        border[i] = start[1, i] / scale[i]
-        drift = larger(drift, abs(y[i] - start[0, i] - ds * start[1, i]) / scale[i])
+        border[i] = heading[i] / scale[i]
+        drift = larger(drift, abs(y[i] - start[i] - ds * heading[i]) / scale[i])
     set_free_parameters(field, y)
-    sign, logarithm = _factor(field, pinned, work, y)
+    row[SIGN], row[LOGARITHM] = _factor(field, pinned, work, y)
     fill(tangent, 0.0, 0, n)
     tangent[n] = 1.0
     equilibrated_solve(work.matrix, work.pivots, work.row_scale, tangent)
     length = np.sqrt(dot(tangent, tangent, 0, n + 1))
-    if not length < np.inf:
-        return np.inf, 0.0, 0.0, 0.0, False
-    bend = np.arccos(min(1.0, 1.0 / (length * np.sqrt(dot(border, border, 0, n + 1)))))
+    row[ARC], row[BEND] = 0.0, np.arccos(min(1.0, 1.0 / (length * np.sqrt(dot(border, border, 0, n + 1)))))
     for i in range(n + 1):
         tangent[i] *= scale[i] / length
     if drift > _NOISY and ds != 0.0:
-        bend = max(bend, 2.0 * drift / abs(ds))
-    return error, bend, sign, logarithm, _spectrum(work, end[2, :n], end[3, :n])
+        row[BEND] = max(row[BEND], 2.0 * drift / abs(ds))
+    return length < np.inf
+
+
+@kernel
+def equilibrium_steps(
+    field: Field,
+    pinned: np.ndarray,
+    work: NewtonWork,
+    floor: np.ndarray,
+    ranges: np.ndarray,
+    start: np.ndarray,
+    heading: np.ndarray,
+    ds: float,
+    hold: float,
+    iterations: int,
+    plan: np.ndarray,
+    rows: np.ndarray,
+) -> int:
+    """One step from y = (x, p), or with a plan the quiet ones. Each fills a row. Returns their number.
+
+    With a finite `hold` the parameter is fixed at that value.
+    """
+    n = len(pinned)
+    for k in range(len(rows)):
+        if len(plan) and not is_inside(ranges, start, heading, ds):
+            return k
+        row = rows[k]
+        _set_scale(work.scale, start, floor, parameter_scale(start[n], ranges[0, 0], ranges[0, 1]))
+        if not _step(field, pinned, work, start, heading, ds, hold, iterations, row):
+            return k
+        _analyse(work, row)
+        rate, start, heading = heading[n], row[HEAD : HEAD + n + 1], row[HEAD + n + 1 : HEAD + 2 * n + 2]
+        if len(plan):
+            is_plain = row[NEAREST] > BLURRED * row[NOISE] and rate * heading[n] > 0.0
+            ds = next_if_quiet(plan, ranges, row, n + 1, ds) if is_plain else 0.0
+            if not ds:
+                return k
+    return len(rows)
 
 
 @helper

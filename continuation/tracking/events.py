@@ -54,7 +54,10 @@ def bifurcations(problem: Problem[S], a: S, b: S, goal: float) -> list[Event[S]]
 
 
 def bounds_passed(problem: Problem[S], sample: S) -> list[int]:
-    return [k for k, margin in enumerate(problem.margins(sample)) if margin < -ON_BOUND]
+    margins = problem.margins(sample)
+    if not margins or min(margins) >= -ON_BOUND:
+        return []
+    return [k for k, margin in enumerate(margins) if margin < -ON_BOUND]
 
 
 def stop_at_bound(problem: Problem[S], sample: S, bound: int) -> Stop[S]:
@@ -65,9 +68,9 @@ def _margin(problem: Problem[S], bound: int, sample: S) -> float:
     return problem.margins(sample)[bound]
 
 
-def domain_exits(problem: Problem[S], a: S, b: S, located: Sequence[Event[S]]) -> list[Stop[S]]:
+def domain_exits(problem: Problem[S], a: S, b: S, passed: list[int], located: Sequence[Event[S]]) -> list[Stop[S]]:
     exits = []
-    for bound in bounds_passed(problem, b):
+    for bound in passed:
         margin, known = partial(_margin, problem, bound), [*(event.sample for event in located), a]
         on_bound = next((sample for sample in known if abs(margin(sample)) < _AT_LOCATED_POINT), None)
         exits.append(stop_at_bound(problem, on_bound or find_root(problem, a, b, margin).sample, bound))
@@ -87,7 +90,7 @@ def closure(problem: Problem[S], track: Track[S], a: S, b: S) -> Stop[S] | None:
     if home_again is None:
         return None
     signature, scale = problem.signature(start)
-    halfway = problem.signature(track.samples[len(track.samples) // 2])[0]
+    halfway = problem.identity(track.samples[len(track.samples) // 2])
     has_been_away = abs((halfway - signature) / scale).max() > _COINCIDES * problem.agreement
     return Stop(home_again, End(Reason.CLOSED, "returns to where it began")) if has_been_away else None
 

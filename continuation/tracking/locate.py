@@ -78,7 +78,7 @@ def _locate_regular(problem: Problem[S], a: S, b: S, crossing: Crossing[S], goal
         coarse, short = root.sample, -crossing.value(root.sample) / root.slope
         finer, miss = _solve_again(problem, root, crossing.value)
         gap = max(abs(p + short * rate - q) for p, rate, q in zip(coarse.parameters, coarse.rates, finer.parameters))
-        miss = abs(miss) + finer.noise / (NOISE_MARGIN * abs(root.slope))
+        miss = abs(miss) + crossing.noise(finer) / (NOISE_MARGIN * abs(root.slope))
         error = _SAFETY * (gap + miss * max(map(abs, finer.rates))) + solve_error(problem, finer)
         root = Root(finer, root.slope)
         if error <= goal:

@@ -45,6 +45,8 @@ class Tracker(Generic[S]):
         self.control = StepControl(controls.bend, problem.longest_step(self.current))
         self.control.limit(problem.first_step)
         self.milestone = self.current.arc
+        self.quiet: list[S] = []  # samples that a kernel has computed ahead, the next one last
+        self.may_look_ahead = problem.looks_ahead
 
     def run(self, pause: Pause) -> None:
         end = None
@@ -53,6 +55,8 @@ class Tracker(Generic[S]):
         self.track.end = end
 
     def _at_range_end(self, within: float = 0.0) -> End | None:
+        if self.quiet:
+            return None
         for axis, value, rate in zip(self.problem.axes, self.current.parameters, self.current.rates):
             bound = axis.high if rate > 0 else axis.low
             if abs(bound - value) > within * axis.width:
@@ -70,23 +74,37 @@ class Tracker(Generic[S]):
         return End(Reason.LIMIT, f"{spent}, at {where}; raise max_steps (--max-steps) to go on")
 
     def _step(self) -> End | None:
-        a = self.current
-        b = self._attempt(a, self.control.limit(self.problem.longest_step(a)))
+        a, control = self.current, self.control
+        if not self.quiet:
+            control.limit(self.problem.longest_step(a))
+            if self.may_look_ahead:
+                self.quiet = self.problem.quiet_steps(a, control.pace(self.previous, a))[::-1]
+                self.may_look_ahead = False  # until the step that stopped the kernel has been dealt with
+        if self.quiet:
+            ahead = self.quiet.pop()
+            control.ds = ahead.arc - a.arc
+            return self._take(a, ahead, is_quiet=True)
+        b = self._attempt(a, control.ds)
         if b is None:
-            self.control.remember_failure()
+            control.remember_failure()
         if b is None or self._too_long(a, b):
             return self._shorten(b)
+        return self._take(a, b, is_quiet=False)
+
+    def _take(self, a: S, b: S, is_quiet: bool) -> End | None:
+        problem, track = self.problem, self.track
         try:
-            happenings = self._happenings(a, b, bifurcations(self.problem, a, b, self.goal))
+            happenings = self._happenings(a, b, [] if is_quiet else bifurcations(problem, a, b, self.goal))
         except LostError:
+            self.quiet = []
             if self.control.can_look_closer:
                 return self._shorten(b)
             happenings = self._happenings_after_loss(a, b)
-        self.track.steps += 1
-        self.track.cost += self.problem.step_cost(b) * (1 + len(happenings))
+        track.steps += 1
+        track.cost += problem.step_cost(b) * (1 + len(happenings))
         self.control.accept(b)
-        self.previous, self.current = a, b
-        return self._accept(a, b, happenings) or self.problem.ending(self.track) or self._creeping()
+        self.previous, self.current, self.may_look_ahead = a, b, problem.looks_ahead and not is_quiet
+        return self._accept(a, b, happenings) or (None if is_quiet else problem.ending(track)) or self._creeping()
 
     def _creeping(self) -> End | None:
         """Every so often, report progress, and ask for the cause if there has been next to none."""
@@ -152,7 +170,9 @@ class Tracker(Generic[S]):
     def _happenings(self, a: S, b: S, located: list[Event[S]]) -> list[Event[S] | Stop[S]]:
         """A step's bifurcations and everything else that happens in it, in order."""
         problem = self.problem
-        found: list[Event[S] | Stop[S]] = [*located, *domain_exits(problem, a, b, located)]
+        found: list[Event[S] | Stop[S]] = [*located]
+        if passed := bounds_passed(problem, b):
+            found += domain_exits(problem, a, b, passed, located)
         if (closing := closure(problem, self.track, a, b)) is not None:
             found.append(closing)
         if self.controls.marks:

@@ -1,5 +1,6 @@
 """Whether a solution lies on a piece of branch that is already known."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Generic, NamedTuple
@@ -14,22 +15,27 @@ _NEAR_CHORD = 0.35  # of a step's length: further than a branch strays from its 
 _NEAREST = 1e-9  # scaled arclength to which the nearest solution is found; well under any agreement
 
 
+def _is_beside_chord(first: float, last: float, length: float) -> bool:
+    """Whether a point, at these distances from the ends of a chord, is between them and near it."""
+    if not abs(first * first - last * last) < length * length:
+        return False
+    along = ((first - last) * (first + last) / length + length) / 2
+    return (first - along) * (first + along) <= (_NEAR_CHORD * length) ** 2
+
+
 def passes_through(problem: Problem[S], a: S, b: S, target: S) -> S | None:
     """The solution between two neighbours that is `target`, if there is one."""
     goal, scale = problem.signature(target)
-    first, last = (problem.signature(a)[0] - goal) / scale, (problem.signature(b)[0] - goal) / scale
-    chord = last - first
+    first, last = ((problem.identity(a) - goal) / scale).tolist(), ((problem.identity(b) - goal) / scale).tolist()
     for sample, offset in ((a, first), (b, last)):
-        if max(map(abs, offset.tolist())) < SAME * problem.agreement:
+        if max(map(abs, offset)) < SAME * problem.agreement:
             return sample
-    before = first @ chord
-    if before * (last @ chord) >= 0:
+    if not _is_beside_chord(math.hypot(*first), math.hypot(*last), math.dist(first, last)):
         return None
-    if np.linalg.norm(first - chord * before / (chord @ chord)) > _NEAR_CHORD * np.linalg.norm(chord):
-        return None
+    chord = np.subtract(last, first)
 
     def ahead(sample: S) -> float:
-        return float((problem.signature(sample)[0] - goal) / scale @ chord)
+        return float((problem.identity(sample) - goal) / scale @ chord)
 
     for end in _with_arclengths(problem, a, b):
         try:
@@ -79,7 +85,7 @@ class Coverage(Generic[S]):
         if sizes != self._sizes:
             for problem, track in self._tracks:
                 if len(self._signatures.get(track, ())) != len(track.samples):
-                    self._signatures[track] = np.array([problem.signature(sample)[0] for sample in track.samples])
+                    self._signatures[track] = np.array(list(map(problem.identity, track.samples)))
             self._sizes, self._stacked = sizes, np.vstack([self._signatures[track] for _, track in self._tracks])
         return self._stacked
 

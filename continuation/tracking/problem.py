@@ -6,17 +6,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ..numerics.quiet_steps import Pace
+from ..numerics.step_rules import parameter_scale
 from ..results.ends import STOPPED, End
 
 Hold = tuple[int, float]  # an axis, and the value at which its parameter is fixed
 
 ON_BOUND = 1e-9  # scaled distance from a bound that counts as being on it
 SAME = 30  # times a problem's agreement: solutions this near are one
-_DECADE, _LEAST_SHARE = 10, 1e-4  # on a range of several decades a change matters relative to the value, down to this
 _LARGEST_EXPONENT = 300.0  # keeps a ratio of determinants finite
 ASIDE = 1e-7  # scaled arclength: there and back again gives a solve with other rounding errors
 
@@ -37,11 +39,8 @@ class Axis:
         return self.low <= value <= self.high
 
     def scale(self, value: float) -> float:
-        """The size of a change that matters: the width, or less at the small end of a range of several decades."""
-        size = _DECADE * abs(value)
-        if size >= self.width or self.low <= 0.0 <= self.high:
-            return self.width
-        return max(size, _LEAST_SHARE * self.width)
+        """The size of a change that matters."""
+        return parameter_scale(value, self.low, self.high)
 
 
 @dataclass(slots=True, eq=False)
@@ -75,6 +74,7 @@ class Crossing(NamedTuple, Generic[S]):
     singular: bool = False  # the corrector breaks down at the zero, so it is found by interpolation
     annotate: Callable[[S], S] | None = None  # notes on the located sample which of several tests vanishes there
     reclassify: bool = False  # a coarse mesh may show the wrong kind, so the refined solution decides
+    noise: Callable[[S], float] = attrgetter("noise")  # of this test, where another may be nearer to having no sign
 
 
 @dataclass(eq=False)
@@ -130,6 +130,7 @@ class Problem(ABC, Generic[S]):
 
     axes: Sequence[Axis]
     has_corners = False  # whether the curve may turn abruptly
+    looks_ahead = False  # whether `quiet_steps` is worth asking
     first_step = math.inf  # scaled arclength: a limit on it, where the start is beside a special point
     resolution = 1e-12  # scaled arclength to which events are located
     agreement = 1e-7  # scaled distance below which two solutions are the same
@@ -149,6 +150,14 @@ class Problem(ABC, Generic[S]):
     @abstractmethod
     def signature(self, sample: S) -> tuple[np.ndarray, np.ndarray]:
         """A few numbers that identify the solution whatever its mesh and phase, and their scales."""
+
+    def identity(self, sample: S) -> np.ndarray:
+        """The signature without its scales."""
+        return self.signature(sample)[0]
+
+    def quiet_steps(self, sample: S, pace: Pace) -> list[S]:
+        """The next few samples, as far as steps pass the step control at once, with no crossing and no `ending`."""
+        return []
 
     def is_same_point(self, known: Event[S], event: Event[S]) -> bool:
         """Whether two events of one kind, at one solution, are one point."""

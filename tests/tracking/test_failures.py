@@ -59,6 +59,7 @@ def test_verbose_gives_the_traceback(run, monkeypatch, target):
 
 def test_a_stalled_branch_says_so(monkeypatch):
     advance = EquilibriumProblem.advance
+    monkeypatch.setattr(EquilibriumProblem, "quiet_steps", lambda *_: [])
     monkeypatch.setattr(
         EquilibriumProblem, "advance", lambda p, s, *rest: None if s.y[0] > 0.5 else advance(p, s, *rest)
     )
@@ -73,6 +74,7 @@ def test_a_stalled_curve_is_not_joined(monkeypatch):
         return None if 0.3 < sample.parameters[1] < 0.6 else advance(problem, sample, *rest, **options)
 
     monkeypatch.setattr(FoldCurve, "advance", gives_up)
+    monkeypatch.setattr(FoldCurve, "quiet_steps", lambda *_: [])
     found = ct.regions(case("cusp")[0], CUSP)
     assert ends(found.curves, "stalled") and not ends(found.curves, "joined") and not found.complete
 

@@ -1,22 +1,23 @@
 """Curves, in two parameters, of equilibria that meet one more condition. The unknowns are y = (x, p1, p2)."""
 
 import math
+import threading
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from ...numerics.critical import CurveWork, curve_step, curve_work
-from ...numerics.critical_tests import TestWork, clear_tests, work_for_tests
+from ...numerics.critical import CurveWork, curve_work
+from ...numerics.critical_steps import curve_steps
+from ...numerics.critical_tests import MARGIN, TEST_NOISE, TestWork, work_for_tests
+from ...numerics.quiet_steps import HEAD, ONE_STEP, Pace
 from ...tracking.problem import Axis, Crossing, Hold, Sample, changes_sign
-from ..dynamics.base import PointProblem
-from ..dynamics.eigenvalues import BLURRED, COMMON_NOISE, spectrum_at
+from ..dynamics.base import FEW_STATES, QUIET_STEPS, PointProblem
+from ..dynamics.eigenvalues import COMMON_NOISE, spectrum_at
 from ..dynamics.system import System, linearisation
 
-TEST_NOISE = 1e-10  # each test is measured in the size of its own terms, and below this has no sign
-_MARGIN = 100  # on the noise of an eigenvalue, which knows nothing of how well the curve is conditioned
 _VANISHED = 1e-7  # of its scale; above ABSENT, as a BT point on a plane is located less well
 _NEAR_START = 1e-3  # scaled: a start that moves further has found another curve
 
@@ -30,14 +31,29 @@ class CurvePoint(Sample):
     others: np.ndarray = None  # type: ignore[assignment]
     noises: list[float] = field(default_factory=list)  # one for each test
     omega: float = 0.0
-    l1: float = 0.0  # in scaled states, so that only its sign means anything; 0 if it has none
+    # l1, or that of a fold's normal form. It is in scaled states, so only its sign means anything; 0 if it has none.
+    coefficient: float = 0.0
     weight: float = 0.0  # a factor that takes the poles out of l1
-    quadratic: float = 0.0  # the coefficient of a fold's normal form, up to a positive factor
+    is_clear: bool = False  # whether the kernel could tell the sign of every test
     stable: None = None
 
     @property
     def x(self) -> np.ndarray:
         return self.y[:-2]
+
+    @property
+    def l1(self) -> float:
+        return self.coefficient
+
+
+@lru_cache(maxsize=16)
+def _work_arrays(
+    condition: int, moving: tuple[int, ...], pinned: bytes, floor: bytes, has_corners: bool, *_: int
+) -> tuple[CurveWork, TestWork]:
+    """Curves of one kind share them. They stay with one compiled function, and with one thread."""
+    planes, scale = np.frombuffer(pinned, bool).copy(), np.frombuffer(floor)
+    work = curve_work(condition, np.array(moving, np.intp), planes, scale, has_corners)
+    return work, work_for_tests(len(planes), len(moving))
 
 
 class EquilibriumCurve(PointProblem[CurvePoint]):
@@ -51,25 +67,28 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
     def __init__(self, system: System, axes: Sequence[Axis], x: np.ndarray) -> None:
         super().__init__(system, system.parameters, axes)
         self.pinned = system.invariant & (x == 0)
-        self.moving = np.flatnonzero(~self.pinned)
-        self._field = system.field(self.fixed, axes)
+        self.moving = (~self.pinned).nonzero()[0]
+        self._field, self.looks_ahead = system.field(self.fixed, axes), system.n <= FEW_STATES
 
     @cached_property
+    def _works(self) -> tuple[CurveWork, TestWork]:
+        layout = tuple(self.moving.tolist()), self.pinned.tobytes(), self.system.scale.tobytes()
+        return _work_arrays(self.condition, *layout, self.has_corners, self._field.address, threading.get_ident())
+
+    @property
     def _work(self) -> CurveWork:
-        return curve_work(self.condition, self.moving, self.pinned, self.system.scale, self.has_corners)
-
-    @cached_property
-    def _test_work(self) -> TestWork:
-        return work_for_tests(self.system.n, len(self.moving))
+        return self._works[0]
 
     def derivatives(self, y: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """f and [J f_p1 f_p2] of all states, scaled."""
-        self._field.parameters[self.free] = y[-2:]
+        self._field.parameters[self._field.free] = y[-2:]
         f, jacobian, sensitivity = linearisation(self._field, y[None, :-2])
-        return f[0] / scale[:-2], np.hstack([jacobian[0], sensitivity[:, 0].T]) * scale / scale[:-2, None]
+        return f[0] / scale[:-2], np.concatenate([jacobian[0], sensitivity[:, 0].T], axis=1) * scale / scale[:-2, None]
 
     def restricted(self, y: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         f, matrix = self.derivatives(y, scale)
+        if len(self.moving) == len(f):
+            return f, matrix
         return f[self.moving], matrix[self.moving][:, self._work.columns]
 
     @abstractmethod
@@ -83,51 +102,57 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         `is_neutral` says which eigenvalues are zero, to their own accuracy.
         """
 
-    @abstractmethod
-    def own_clear_tests(self, point: CurvePoint, scale: np.ndarray, numbers: Sequence[float]) -> list[float]:
-        """The values of `own_tests`, from the three numbers that `clear_tests` returns."""
+    def _steps(
+        self, start: np.ndarray, tangent: np.ndarray, frame: np.ndarray, ds: float, hold: Hold | None, plan: np.ndarray
+    ) -> list[CurvePoint]:
+        """The corrected points. One that is not clear has no tests yet."""
+        most, n, (held, value) = QUIET_STEPS if len(plan) else 1, self.system.n, hold or (-1, 0.0)
+        own, others = len(self.own_tests), n - self.critical_count
+        middle, end = HEAD + n + 2, HEAD + 2 * n + 4
+        rows, frames = np.empty((most, end + own + others)), np.empty((most, *frame.shape))
+        spectra = np.empty((most, 2, n), complex)
+        count = curve_steps(
+            self._field, *self._works, self._ranges, start, tangent, frame, float(ds), held, float(value), plan,
+            rows, frames, spectra,
+        )  # fmt: skip
+        points = []
+        for k, numbers in enumerate(rows[:count].tolist()):
+            arc, bend, error, noise, _, level, coefficient, weight, omega = numbers[:HEAD]
+            place = rows[k, HEAD:middle], rows[k, middle:end], numbers[middle - 2 : middle], numbers[end - 2 : end]
+            if math.isnan(noise):
+                points.append(CurvePoint(*place, bend, error, frame=frames[k]))
+                continue
+            # By position, as keywords would slow every step.
+            points.append(CurvePoint(
+                *place, bend, error, 0.0, 0.0, numbers[end:], noise, arc, frames[k], spectra[k, 0],
+                spectra[k, 1, :others], [TEST_NOISE] * own + [level] * others, omega, coefficient, weight, True,
+            ))  # fmt: skip
+        return points
 
-    def _step(
-        self, start: np.ndarray, tangent: np.ndarray, frame: np.ndarray, ds: float, hold: Hold | None = None
-    ) -> CurvePoint | None:
-        """The corrected point, not yet analysed."""
-        end, new, (held, value) = np.empty((2, len(start))), np.empty(frame.shape), hold or (-1, 0.0)
-        first, second = self.axes
-        scales = float(first.scale(start[-2])), float(second.scale(start[-1]))
-        error, bend = curve_step(
-            self._field, self._work, start, tangent, frame, float(ds), held, float(value), scales, end, new
-        )
-        parameters, rates = end[:, -2:].tolist()
-        return CurvePoint(end[0], end[1], parameters, rates, bend, error, frame=new) if error < math.inf else None
+    def quiet_steps(self, sample: CurvePoint, pace: Pace) -> list[CurvePoint]:
+        if not sample.is_clear:
+            return []
+        plan = self._plan(pace, 0.0, [0.0] * self.system.n, [math.inf] * self.system.n)
+        return self._steps(sample.y, sample.tangent, sample.frame, pace.ds, None, plan)
 
     def defining(self, y: np.ndarray, omega: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The scaled matrix of the defining system at y, and the frame there. Raises LinAlgError if there is none."""
-        point = self._step(y, y, self.first_frame(y, self.scale_at(y), omega), math.nan)
-        if point is None:
+        points = self._steps(y, y, self.first_frame(y, self.scale_at(y), omega), math.nan, None, ONE_STEP)
+        if not points:
             raise np.linalg.LinAlgError("the critical vectors of an equilibrium are not defined")
-        return self._work.rows.copy(), point.frame
+        return self._work.rows.copy(), points[0].frame
 
     def _solve(
         self, start: np.ndarray, tangent: np.ndarray, frame: np.ndarray, ds: float, hold: Hold | None
     ) -> CurvePoint | None:
-        point = self._step(start, tangent, frame, ds, hold)
+        points = self._steps(start, tangent, frame, ds, hold, ONE_STEP)
         try:
-            return point and (self._quickly_analysed(point) or self._analysed(point, self._work.scale))
+            return self._completed(points[0], self._work.scale) if points else None
         except np.linalg.LinAlgError:
             return None
 
-    def _quickly_analysed(self, point: CurvePoint) -> CurvePoint | None:
-        """None if a test is too near zero for the kernel to tell its sign."""
-        n, share, work = self.system.n, COMMON_NOISE + point.error, self._work
-        point.eigenvalues, point.others = np.empty(n, complex), np.empty(n - self.critical_count, complex)
-        radius, *numbers = clear_tests(
-            self._field, work, self._test_work, point.y, point.frame, BLURRED * share, point.eigenvalues, point.others
-        )
-        if math.isnan(numbers[1]):
-            return None
-        own = self.own_clear_tests(point, work.scale, numbers)
-        point.noises = [TEST_NOISE] * len(own) + [_MARGIN * share * radius] * len(point.others)
-        return _with_tests(point, own)
+    def _completed(self, point: CurvePoint, scale: np.ndarray) -> CurvePoint:
+        return point if point.is_clear else self._analysed(point, scale)
 
     def _eigenvalues(self, point: CurvePoint, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By descending real part, and the noise of each."""
@@ -141,9 +166,10 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
     def _analysed(self, point: CurvePoint, scale: np.ndarray) -> CurvePoint:
         point.eigenvalues, noises = self._eigenvalues(point, scale)
         point.noises = [TEST_NOISE] * len(self.own_tests)
-        own, critical = self.inspect(point, scale, np.abs(point.eigenvalues) <= _MARGIN * noises)
-        point.others = np.delete(point.eigenvalues, critical)
-        point.noises += (_MARGIN * np.delete(noises, critical)).tolist()
+        own, critical = self.inspect(point, scale, np.abs(point.eigenvalues) <= MARGIN * noises)
+        others = [k for k in range(len(noises)) if k not in critical]
+        point.others = point.eigenvalues[others]
+        point.noises += [MARGIN * noises.item(k) for k in others]
         return _with_tests(point, own)
 
     def start(self, x: np.ndarray, values: Sequence[float], omega: float = 0.0) -> CurvePoint | None:
@@ -156,7 +182,7 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         except np.linalg.LinAlgError:
             return None
         point = self._solve(y, tangent, frame, 0.0, None)
-        return point if point is not None and np.abs((point.y - y) / scale).max() < _NEAR_START else None
+        return point if point is not None and max(map(abs, ((point.y - y) / scale).tolist())) < _NEAR_START else None
 
     def advance(
         self, sample: CurvePoint, ds: float, hold: Hold | None = None, exact: bool = False
@@ -189,7 +215,7 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
             p, q = a.others[other], b.others[other]
             crosses = changes_sign(p.real, q.real, max(a.noises[k], b.noises[k]))
             if crosses and min(p.imag, q.imag) >= 0 and (self.other_crossing(p) or self.other_crossing(q)):
-                found.append(Crossing(partial(value_of_test, k), partial(self._kind_of_other, other)))
+                found.append(crossing_of_test(k, partial(self._kind_of_other, other)))
         return found
 
     def has_vanished(self, point: CurvePoint) -> np.ndarray:
@@ -200,8 +226,8 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         return self.other_crossing(point.others[other])
 
 
-def value_of_test(k: int, point: CurvePoint) -> float:
-    return point.tests[k]
+def crossing_of_test(k: int, classify: Callable[[CurvePoint], str | None]) -> Crossing[CurvePoint]:
+    return Crossing(lambda point: point.tests[k], classify, noise=lambda point: point.noises[k])
 
 
 def _with_tests(point: CurvePoint, own: list[float]) -> CurvePoint:

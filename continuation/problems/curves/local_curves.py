@@ -3,23 +3,25 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ...numerics.critical import BRANCHING, EXTRA, FOLD, HOPF, LEFT, RIGHT, new_frame
+from ...numerics.critical_tests import L1_GAIN, MARGIN, TEST_NOISE, cusp_test, hopf_tests, pole_weight
 from ...results.ends import End, Reason
 from ...tracking.locate import NOISE_MARGIN, solve_error
 from ...tracking.problem import Axis, Crossing, Event, Track, changes_sign
 from ...tracking.zeros import LostError
+from ..dynamics.eigenvalues import COMMON_NOISE
 from ..dynamics.normal_forms import lyapunov_and_noise
 from ..dynamics.system import System
-from .equilibrium_curves import TEST_NOISE, CurvePoint, EquilibriumCurve, value_of_test
+from .equilibrium_curves import CurvePoint, EquilibriumCurve, crossing_of_test
 
 _ZERO_EIGENVALUE = 1e-6  # relative: zero, to the accuracy of a located point
 _STANDSTILL = 1e-9  # scaled speed of the parameters, below which they give no direction
 _NO_UNFOLDING = 1e-6  # of the second derivatives: zero, where Newton's method has met a double root
 _OFF_AXES = complex(0.6, 0.8)  # the direction of a shift that is unlikely to be an eigenvalue
-_L1_GAIN = 1e3  # asinh tames an l1 that spans decades, and is linear below one over this
 _NEARLY_THERE = 0.99  # of the way to a BT or ZH point: l1 can still be computed there
 
 
@@ -46,14 +48,9 @@ class FoldCurve(EquilibriumCurve):
         second = self.system.equations.higher_derivatives[0](
             x=point.x, p=self.parameters_of(point), u=direction, v=direction
         )
-        numbers = float(left @ right), float(left @ (second / scale[:-2])[self.moving])
-        return self.own_clear_tests(point, scale, numbers), [int(np.abs(point.eigenvalues).argmin())]
-
-    def own_clear_tests(self, point: CurvePoint, scale: np.ndarray, numbers: Sequence[float]) -> list[float]:
-        point.quadratic = numbers[1]
-        # The parameters' speed has a simple zero at a cusp, even where symmetry gives the coefficient a triple one.
-        speed = math.hypot(point.rates[0] / scale[-2], point.rates[1] / scale[-1])
-        return [numbers[0], math.copysign(speed, point.quadratic)]
+        point.coefficient = float(left @ (second / scale[:-2])[self.moving])
+        tests = [float(left @ right), float(cusp_test(point.tangent, scale, point.coefficient))]
+        return tests, [int(np.abs(point.eigenvalues).argmin())]
 
     def other_crossing(self, eigenvalue: complex) -> str | None:
         return "ZH" if eigenvalue.imag > 0 else None
@@ -68,13 +65,13 @@ class FoldCurve(EquilibriumCurve):
     def own_crossings(self, a: CurvePoint, b: CurvePoint) -> list[Crossing[CurvePoint]]:
         found: list[Crossing[CurvePoint]] = []
         if changes_sign(a.tests[0], b.tests[0], TEST_NOISE):
-            found.append(Crossing(partial(value_of_test, 0), self._takens_or_invasion))
+            found.append(crossing_of_test(0, self._takens_or_invasion))
         if changes_sign(a.tests[1], b.tests[1], TEST_NOISE):
             before, after = self._push(a), self._push(b)
             if before @ after < 0:  # it touches a curve of branch points, where the defining system is singular
                 found.append(Crossing(lambda point: float(before @ self._push(point)), lambda _: "CP", singular=True))
             else:
-                found.append(Crossing(lambda point: point.quadratic, lambda _: "CP"))
+                found.append(Crossing(lambda point: point.coefficient, lambda _: "CP"))
         return found
 
     def is_unfolded(self, x: np.ndarray, values: Sequence[float]) -> bool:
@@ -129,12 +126,6 @@ def _bautin_or_pole(point: CurvePoint) -> str | None:
     return None if (np.abs(point.others) < _ZERO_EIGENVALUE * point.omega).any() else "GH"
 
 
-def _weight(others: np.ndarray, omega: float, rate: float | np.floating) -> float:
-    """l1 has a pole where a real eigenvalue is zero, and grows like omega^-3 towards a BT point."""
-    reals = (value.real for value in others.tolist() if not value.imag)
-    return math.prod(real / (abs(real) + omega + 1e-300) for real in reals) * float((omega / rate) ** 3)
-
-
 class HopfCurve(EquilibriumCurve):
     """The sum of a pair of eigenvalues is zero. That stays regular at a BT point."""
 
@@ -145,28 +136,25 @@ class HopfCurve(EquilibriumCurve):
         plane, dual = _critical_plane(jacobian, omega**2)
         return _frame(plane, dual, dual @ (jacobian @ plane.T))
 
-    def own_clear_tests(self, point: CurvePoint, scale: np.ndarray, numbers: Sequence[float]) -> list[float]:
-        rate, point.l1, point.omega = numbers
-        point.weight = _weight(point.others, point.omega, rate)
-        return [(point.omega / rate) ** 2, math.asinh(_L1_GAIN * point.l1 * point.weight)]
-
     def inspect(self, point: CurvePoint, scale: np.ndarray, is_neutral: np.ndarray) -> tuple[list[float], list[int]]:
         (a, b, c, d), vectors = point.frame[EXTRA, :4], point.frame[:, : len(self.moving)]
         critical, _, product = _critical_pair(point.eigenvalues, a * d - b * c)
         point.omega = math.sqrt(max(product, 0.0))
         jacobian = self.restricted(point.y, scale)[1][:, :-2]
         share = np.abs(vectors[RIGHT : RIGHT + 2].T @ vectors[LEFT : LEFT + 2])
-        rate = np.linalg.norm(share @ np.abs(jacobian) @ share)  # of the terms that make up the pair
+        rate: Any = np.linalg.norm(share @ np.abs(jacobian) @ share)  # of the terms that make up the pair
         found, error = None, solve_error(self, point)
         if product > 0:
             found = lyapunov_and_noise(self.system, self.parameters_of(point), point.x, point.omega, error, scale[:-2])
-        point.weight = _weight(np.delete(point.eigenvalues, critical), point.omega, rate)
-        if found is None:
-            return [product / rate**2, math.nan], critical
-        l1, noise = found
-        point.l1 = 0.0 if np.delete(is_neutral, critical).any() else l1  # as on a line of equilibria
-        point.noises[1] = NOISE_MARGIN * _L1_GAIN * noise * abs(point.weight)
-        return [product / rate**2, math.asinh(_L1_GAIN * point.l1 * point.weight)], critical
+        others = [k for k in range(len(is_neutral)) if k not in critical]
+        point.weight = float(pole_weight(point.eigenvalues[others].tolist(), point.omega, rate))
+        weighted = math.nan
+        if found is not None:
+            l1, noise = found
+            point.coefficient = 0.0 if any(map(is_neutral.item, others)) else l1  # as on a line of equilibria
+            point.noises[1] = NOISE_MARGIN * L1_GAIN * noise * abs(point.weight)
+            weighted = point.coefficient * point.weight
+        return list(map(float, hopf_tests(product, rate, weighted))), critical
 
     @cached_property
     def _populations(self) -> list[int]:
@@ -175,7 +163,7 @@ class HopfCurve(EquilibriumCurve):
     def own_crossings(self, a: CurvePoint, b: CurvePoint) -> list[Crossing[CurvePoint]]:
         if changes_sign(a.tests[0], b.tests[0], TEST_NOISE):
             self._rule_out_bautin(a, (b.arc - a.arc) * a.tests[0] / (a.tests[0] - b.tests[0]))
-            return [Crossing(partial(value_of_test, 0), lambda _: "BT")]
+            return [crossing_of_test(0, lambda _: "BT")]
         # On an invariant plane it meets the Hopf curve of that plane, and the defining system is singular.
         if passing := [state for state in self._populations if a.y[state] * b.y[state] < 0]:
             state = passing[0]
@@ -183,15 +171,17 @@ class HopfCurve(EquilibriumCurve):
                 self._rule_out_bautin(end, (b.arc - a.arc) * end.x[state] / (a.x[state] - b.x[state]))
             return [Crossing(partial(_state, state), lambda _: "ZH", singular=True)]
         if changes_sign(a.tests[1], b.tests[1]):
-            return [Crossing(partial(value_of_test, 1), _bautin_or_pole)]
-        if changes_sign(a.l1, b.l1):  # through a pole, or at a GH point beside a ZH point that has none
+            return [crossing_of_test(1, _bautin_or_pole)]
+        if changes_sign(
+            a.coefficient, b.coefficient
+        ):  # through a pole, or at a GH point beside a ZH point that has none
             return [Crossing(lambda point: point.tests[1] * point.weight, _bautin_or_pole)]
         return []
 
     def _rule_out_bautin(self, point: CurvePoint, ds: float) -> None:
         """No GH point can be bracketed across a place where l1 is singular, ds away. One before it cuts the step."""
         last = self.advance(point, _NEARLY_THERE * ds)
-        if last is not None and changes_sign(point.l1, last.l1):
+        if last is not None and changes_sign(point.coefficient, last.coefficient):
             raise LostError
 
     def other_crossing(self, eigenvalue: complex) -> str | None:
@@ -219,6 +209,7 @@ class BranchPointCurve(EquilibriumCurve):
             ~self.pinned | np.isfinite(self.derivatives(y, self.scale_at(y))[1][:, :-2]).all(axis=0)
         )
         self.across = np.array([1.0, 0.0])  # a first guess of the direction across the curve
+        self.looks_ahead = False  # that direction is renewed after each step
 
     def _along(self, across: np.ndarray) -> np.ndarray:
         """The map from (x, distance across) to y."""
@@ -230,15 +221,20 @@ class BranchPointCurve(EquilibriumCurve):
         left, _, right = np.linalg.svd(self.restricted(y, scale)[1] @ self._along(self.across))
         return _frame(right[-2:], left.T[-1:], self.across)
 
-    def own_clear_tests(self, point: CurvePoint, scale: np.ndarray, numbers: Sequence[float]) -> list[float]:
+    def _turn_frame(self, point: CurvePoint, scale: np.ndarray) -> None:
         first, second = point.rates[0] / scale[-2], point.rates[1] / scale[-1]
         if (speed := math.hypot(first, second)) > _STANDSTILL:
             self.across = np.array([-second / speed, first / speed])
             point.frame = self.first_frame(point.y, scale, 0.0)
-        return []
+
+    def _completed(self, point: CurvePoint, scale: np.ndarray) -> CurvePoint:
+        if point.is_clear:
+            self._turn_frame(point, scale)
+        return super()._completed(point, scale)
 
     def inspect(self, point: CurvePoint, scale: np.ndarray, is_neutral: np.ndarray) -> tuple[list[float], list[int]]:
-        return self.own_clear_tests(point, scale, ()), [int(np.abs(point.eigenvalues).argmin())]
+        self._turn_frame(point, scale)
+        return [], [int(np.abs(point.eigenvalues).argmin())]
 
     def other_crossing(self, eigenvalue: complex) -> str | None:
         return "ZH" if eigenvalue.imag > 0 else None
@@ -265,7 +261,12 @@ class BranchPointCurve(EquilibriumCurve):
             return []
         if not changes_sign(self._pair_sum(a), self._pair_sum(b)):
             raise LostError  # a third eigenvalue is nearer to zero at one end of the step
-        return [Crossing(self._pair_sum, lambda _: "BT")]
+        return [Crossing(self._pair_sum, lambda _: "BT", noise=_common_noise)]
+
+
+def _common_noise(point: CurvePoint) -> float:
+    """That of a sum of two eigenvalues, which does not grow as they meet."""
+    return MARGIN * (COMMON_NOISE + point.error) * float(np.abs(point.eigenvalues).max())
 
 
 def _null_dyad(matrix: np.ndarray) -> np.ndarray:

@@ -2,10 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
+from operator import truediv
 from typing import Any
 
 import numpy as np
 
+from ...numerics.quiet_steps import Pace, plan_for
+from ...numerics.step_rules import FAR, longest_from_point, parameter_scale
 from ...results.ends import End, Reason
 from ...tracking.problem import Axis, Event, Problem, S, Sample, Track
 from .coefficients import FORMS, coefficients_at
@@ -13,10 +17,10 @@ from .domain import Bounds, edge_of_equations
 from .normal_forms import signed_lyapunov
 from .system import System
 
-_PARAMETER_STEP = 0.0371  # of the range: some thirty points on a straight branch
-_STATE_STEP = 0.19
 _FAIR_SHARE = 0.05  # of a unit tangent, even when some hundred states grow alike
-_FAR, _UNBOUNDED = 30.0, 1e6  # in units of the states' scales
+_UNBOUNDED = 1e6  # in units of the states' scales
+QUIET_STEPS = 32  # in one call, so that little is lost if the track ends among them
+FEW_STATES = 16  # with more, the step that stops a kernel, and is taken again, costs more than the calls saved
 
 
 class ModelProblem(Problem[S]):
@@ -45,7 +49,8 @@ class ModelProblem(Problem[S]):
         """The share of a step that goes into the fastest parameter."""
         speed = 0.0
         for axis, value, rate in zip(self.axes, sample.parameters, sample.rates):
-            speed = max(speed, abs(rate) / axis.scale(value))
+            if (own := abs(rate) / parameter_scale(value, axis.low, axis.high)) > speed:
+                speed = own
         return speed
 
     def describe_margin(self, index: int) -> str:
@@ -64,17 +69,25 @@ class PointProblem(ModelProblem[S]):
 
     def scale_at(self, y: np.ndarray) -> np.ndarray:
         n = self.system.n
-        scale = np.abs(y)
-        scale[:n], scale[n:] = np.maximum(scale[:n], self.system.scale), self.parameter_scales(y[n:].tolist())
-        return scale
+        values = y.tolist()
+        return np.array(
+            [*map(max, map(abs, values[:n]), self.system.scale.tolist()), *self.parameter_scales(values[n:])]
+        )
 
     def _reach(self, sample: S) -> float:
-        return max(map(abs, (self.state(sample) / self.system.scale).tolist()))
+        return max(map(abs, map(truediv, sample.y.tolist(), self.system.scale.tolist())))
 
     def longest_step(self, sample: S) -> float:
-        speed = self.parameter_speed(sample)
-        state_step = 2.5 * _STATE_STEP if speed < 0.3 and self._reach(sample) > _FAR else _STATE_STEP
-        return min(state_step, _PARAMETER_STEP / (speed + 1e-9))
+        return longest_from_point(self.parameter_speed(sample), self._reach(sample))
+
+    @cached_property
+    def _ranges(self) -> np.ndarray:
+        return np.array([(axis.low, axis.high) for axis in self.axes], float)
+
+    def _plan(self, pace: Pace, pattern: float, least: list[float], most: list[float]) -> np.ndarray:
+        """For quiet steps while the states' sizes are within these bounds, and far from any `ending`."""
+        units = self.system.scale.tolist()
+        return plan_for(pace, pattern, least, [min(size, _UNBOUNDED * unit) for size, unit in zip(most, units)], units)
 
     def signature(self, sample: S) -> tuple[np.ndarray, np.ndarray]:
         return sample.y, self.scale_at(sample.y)
@@ -82,7 +95,7 @@ class PointProblem(ModelProblem[S]):
     def margins(self, sample: S) -> Sequence[float]:
         if not self.bounds.bounds:
             return ()
-        full = self.system.expand(self.state(sample))
+        full = sample.y if self.system.is_plain else self.system.expand(self.state(sample))
         return self.bounds.margins(full, full)
 
     def details(self, event: Event[Any]) -> dict[str, Any]:
@@ -121,6 +134,6 @@ class PointProblem(ModelProblem[S]):
 
     def stalled(self, track: Track[S]) -> End | None:
         last = track.samples[-1]
-        if self._reach(last) > 10 * _FAR and self.parameter_speed(last) < 1e-2 and self._is_growing(last):
+        if self._reach(last) > 10 * FAR and self.parameter_speed(last) < 1e-2 and self._is_growing(last):
             return self._unbounded(last)
         return edge_of_equations(self.system, self.parameters_of(last), self.state(last)[None], self.where(last))

@@ -1,13 +1,15 @@
 """The Jacobian at a state, and its eigenvalues, each with an accuracy of its own."""
 
+import functools
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from ...numerics.eigenvectors import BLURRED as BLURRED
 from ...numerics.eigenvectors import COMMON_NOISE as COMMON_NOISE
-from ...numerics.eigenvectors import LEFT, PROBE, RIGHT, sharp_spectrum
+from ...numerics.eigenvectors import LEFT, PROBE, RIGHT, SpectrumWork, sharp_spectrum, spectrum_work
 from ...numerics.probes import jacobians_about
 from .system import System, linearisation
 
@@ -42,17 +44,20 @@ def neighbours(
         moved = parameters.copy()
         for axis, index in zip(system.axes, system.free):
             moved[index] += distance / math.e * axis.scale(moved.item(index))
-    n, (field, work, _) = system.n, system.bench(parameters)
+    n, (field, work) = system.n, system.bench(parameters)
     places, jacobians, x = np.empty((2, n)), np.empty((2, n, n)), np.array(x, float)
     jacobians_about(field, work, moved, x, system.scale, system.invariant, distance, places, jacobians)
     return Neighbours(jacobians, places[0], places[1])
 
 
-def spectrum_of(
-    system: System, jacobian: np.ndarray, beside: np.ndarray, scale: np.ndarray, error: float = 0.0
-) -> Spectrum | None:
+@functools.lru_cache(maxsize=8)
+def _work(n: int, _thread: int) -> SpectrumWork:
+    return spectrum_work(n)
+
+
+def spectrum_of(jacobian: np.ndarray, beside: np.ndarray, scale: np.ndarray, error: float = 0.0) -> Spectrum | None:
     """`beside` is the Jacobian a `PROBE` away, and bears only on the noise."""
-    n, work = system.n, system.bench().spectrum
+    n, work = len(scale), _work(len(scale), threading.get_ident())
     values, vectors, levels = np.empty(n, complex), np.empty((2, n, n), complex), np.empty((2, n))
     if not sharp_spectrum(work, jacobian, beside, scale, float(error), values, vectors, levels):
         return None
@@ -62,4 +67,4 @@ def spectrum_of(
 def spectrum_at(system: System, parameters: np.ndarray, x: np.ndarray, error: float = 0.0) -> Spectrum | None:
     """The spectrum at a state known to a scaled `error`. None where there is no Jacobian."""
     jacobians, scale, _ = neighbours(system, parameters, x, PROBE)
-    return spectrum_of(system, jacobians[0], jacobians[1], scale, error)
+    return spectrum_of(jacobians[0], jacobians[1], scale, error)

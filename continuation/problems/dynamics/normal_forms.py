@@ -14,7 +14,7 @@ _ROUNDING = 1e-13  # relative: what solves and eigenvectors leave in a state or 
 def _critical_vectors(
     system: System, jacobian: np.ndarray, scale: np.ndarray, omega: float, units: np.ndarray | None = None
 ) -> tuple[list[complex], list[complex]]:
-    spectrum = spectrum_of(system, jacobian, jacobian, scale)
+    spectrum = spectrum_of(jacobian, jacobian, scale)
     if spectrum is None:
         raise np.linalg.LinAlgError("the Jacobian has no eigenvectors")
     gaps = [abs(value - 1j * omega) for value in spectrum.values.tolist()]

@@ -38,7 +38,7 @@ def _jacobians_along(field: Field, x: np.ndarray, state: int, distances: np.ndar
 
 def _linear_reach(system: System, parameters: np.ndarray, x: np.ndarray, jacobian: np.ndarray) -> list[float]:
     """How far each state can move before the linearisation changes by half. Infinite if it never does."""
-    reach, (field, work, _) = [math.inf] * system.n, system.bench(parameters)
+    reach, (field, work) = [math.inf] * system.n, system.bench(parameters)
     for i in range(system.n) if system.n <= _PROBE_ALL_UP_TO else np.flatnonzero(x == 0)[: 4 * _PROBE_ALL_UP_TO]:
         if 0 < (first := first_change(field, work, x, jacobian, i, _DISTANCES)) < len(_DISTANCES):
             reach[i] = _DISTANCES.item(first)
@@ -66,7 +66,7 @@ def _inverse(jacobian: np.ndarray) -> np.ndarray:
 
 def local_scale(system: System, parameters: np.ndarray, x: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The scales, lowered for those of the `states` in which the equations are far from linear on a smaller one."""
-    scale, (field, work, _), x = system.scale.copy(), system.bench(parameters), np.array(x, float)
+    scale, (field, work), x = system.scale.copy(), system.bench(parameters), np.array(x, float)
     jacobian = linearisation(field, x[None])[1][0]
     for i in states if np.isfinite(jacobian).all() else ():
         distances = np.copysign(abs(x[i]) ** (1 - _RUNGS) * scale[i] ** _RUNGS, x[i])  # their ratio may overflow

@@ -17,7 +17,6 @@ from ...model.model import Model
 from ...model.structure import Structure
 from ...numerics.compiler.jit import Field, linearise_points
 from ...numerics.compiler.model_code import compile_field
-from ...numerics.eigenvectors import SpectrumWork, spectrum_work
 from ...numerics.equilibrium import NewtonWork, newton_work
 from ...numerics.spectrum import prepare_eigenvalues
 from ...tracking.problem import ON_BOUND, Axis
@@ -72,7 +71,6 @@ class Bench(NamedTuple):
 
     field: Field
     newton: NewtonWork
-    spectrum: SpectrumWork
 
 
 class Equations:
@@ -147,7 +145,7 @@ def _shares(axis: int, count: int) -> np.ndarray:
 def _bench(equations: Equations, _thread: int) -> Bench:
     n, count = len(equations.kept), equations.parameter_count + 1
     field = Field(equations.address((), ()), np.zeros(count), *_directions((), count), *equations.bandwidths)
-    return Bench(field, newton_work(n), spectrum_work(n))
+    return Bench(field, newton_work(n))
 
 
 _equations = functools.lru_cache(maxsize=32)(Equations)

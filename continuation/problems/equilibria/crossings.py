@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...numerics.equilibrium import sides_of_pairs
 from ...tracking.problem import Crossing, changes_sign
 from ...tracking.zeros import LostError
 from .sample import Equilibrium
@@ -60,6 +61,10 @@ def _pairs_that_cross(a: Equilibrium, b: Equilibrium) -> list[tuple[complex, com
     ]
 
 
+def _has_pairs_on_both_sides(a: Equilibrium, b: Equilibrium) -> bool:
+    return (sides_of_pairs(a.tests, a.imaginary) | sides_of_pairs(b.tests, b.imaginary)).bit_count() == 2
+
+
 def crossings_of_pairs(a: Equilibrium, b: Equilibrium, crossed: list[int]) -> list[Crossing[Equilibrium]]:
     """A crossing for each pair, where the sorted real parts do not tell them apart or cancel each other."""
     if a.is_critical() and b.is_critical() and (pairs := _pairs_that_cross(a, b)):
@@ -72,7 +77,8 @@ def crossings_of_pairs(a: Equilibrium, b: Equilibrium, crossed: list[int]) -> li
         )
         if 2 * len(starts) == 2 * len(ends) == len(crossed):
             return [_crossing_of_pair(start, end) for start, end in zip(starts, ends)]
-    elif any(a.imaginary) and a.tests[0] > 0 > a.tests[-1]:  # one may go left as others go right
+    elif any(a.imaginary) and a.tests[0] > 0 > a.tests[-1] and _has_pairs_on_both_sides(a, b):
+        # One may go left as others go right.
         pairs = _pairs_that_cross(a, b)
         if 2 * len(pairs) > len(crossed):
             return [_crossing_of_pair(start, end) for start, end in pairs]

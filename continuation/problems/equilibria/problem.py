@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from ...numerics.equilibrium import equilibrium_step, newton_work
+from ...numerics.equilibrium import equilibrium_steps, pattern_of, sides_of_pairs
+from ...numerics.quiet_steps import HEAD, ONE_STEP, Pace
 from ...results.ends import End
 from ...tracking.locate import distance, parameter_gap
 from ...tracking.problem import ASIDE, Axis, Crossing, Event, Hold, Track, changes_sign, determinant_crossing
-from ..dynamics.base import PointProblem
+from ..dynamics.base import FEW_STATES, QUIET_STEPS, PointProblem
 from ..dynamics.domain import is_near_pole, singular_end
-from ..dynamics.eigenvalues import BLURRED, COMMON_NOISE, neighbours, spectrum_at
+from ..dynamics.eigenvalues import BLURRED, neighbours, spectrum_at
 from ..dynamics.presence import ABSENT
 from ..dynamics.scaling import local_scale
 from ..dynamics.system import System, linearisation
@@ -51,11 +52,11 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
     def __init__(self, system: System, fixed: np.ndarray, axis: Axis, pinned: np.ndarray) -> None:
         super().__init__(system, fixed, [axis])
         self.axis, self.pinned = axis, pinned
-        self._field, self._work = system.field(fixed, [axis]), newton_work(system.n)
-        self._start = np.empty((2, system.n + 1))
-        self._gauge = Gauge(
-            system.scale, (_SMALL * system.scale * ~(pinned | system.is_past)).tolist(), [math.inf] * system.n
-        )
+        self._field, self.looks_ahead = system.field(fixed, [axis]), system.n <= FEW_STATES
+        is_fixed = map(operator.or_, pinned.tolist(), system.is_past.tolist())
+        low = [0.0 if stays else _SMALL * scale for stays, scale in zip(is_fixed, system.scale.tolist())]
+        self._work = system.bench().newton
+        self._gauge = Gauge(system.scale, low, [math.inf] * system.n)
         self._bounded_to = 0.0  # the reach up to which the branch is known not to run off to infinity
 
     @classmethod
@@ -74,26 +75,52 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
         blurred: float = BLURRED,
     ) -> Equilibrium | None:
         """A lone real part is sharpened if it is under `blurred` times the noise; a close pair always is."""
-        self._start[0], self._start[1] = y, tangent
-        end = np.empty((4, len(y)))
-        error, bend, sign, logarithm, smooth = equilibrium_step(
-            self._field, self.pinned, self._work, gauge.floor, self.axis.scale(y.item(-1)),
-            self._start, ds, hold, iterations, end,
-        )  # fmt: skip
-        if error == math.inf:
+        rows = np.empty((1, HEAD + 4 * len(y) - 2))
+        if not self._steps(y, tangent, gauge, ds, hold, iterations, ONE_STEP, rows):
             return None
-        values, rates, real, imaginary = end.tolist()
-        real, imaginary = (real[:-1], imaginary[:-1]) if smooth else ([], [])
-        radius = max(map(abs, real + imaginary), default=0.0)
-        noise, nearest = (COMMON_NOISE + error) * radius, min(map(abs, real), default=math.inf)
-        # By position, as keywords would slow every step.
-        sample = Equilibrium(
-            end[0], end[1], values[-1:], rates[-1:], bend, error, sign, logarithm, real, noise, 0.0, imaginary,
-            [noise] * len(real), [BLURRED * noise] * len(real), gauge, not blurred or nearest > _PLAIN * radius,
-        )  # fmt: skip
+        sample, nearest, radius = _read(rows[0], gauge)
+        sample.is_plain |= not blurred
+        noise = sample.noise
         if nearest <= BLURRED * noise and (nearest < blurred * noise or not _is_lone_zero(sample, _SLOW * radius)):
             self._sharpen(sample)
         return sample
+
+    def _steps(
+        self,
+        y: np.ndarray,
+        tangent: np.ndarray,
+        gauge: Gauge,
+        ds: float,
+        hold: float,
+        iterations: int,
+        plan: np.ndarray,
+        rows: np.ndarray,
+    ) -> int:
+        return equilibrium_steps(
+            self._field,
+            self.pinned,
+            self._work,
+            gauge.floor,
+            self._ranges,
+            y,
+            tangent,
+            ds,
+            hold,
+            iterations,
+            plan,
+            rows,
+        )
+
+    def quiet_steps(self, sample: Equilibrium, pace: Pace) -> list[Equilibrium]:
+        gauge, pattern = sample.gauge, pattern_of(sample.sign, sides_of_pairs(sample.tests, sample.imaginary))
+        if not (sample.is_plain and sample.tests) or math.isnan(pattern):
+            return []
+        plan, rows = (
+            self._plan(pace, pattern, gauge.low, gauge.high),
+            np.empty((QUIET_STEPS, HEAD + 4 * len(sample.y) - 2)),
+        )
+        count = self._steps(sample.y, sample.tangent, gauge, pace.ds, math.nan, _ITERATIONS, plan, rows)
+        return [_read(row, gauge)[0] for row in rows[:count].copy()]
 
     def _analysed(self, y: np.ndarray, tangent: np.ndarray, gauge: Gauge) -> Equilibrium | None:
         return self._solve(y, tangent, gauge, 0.0, math.nan, 0)
@@ -124,6 +151,9 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
             sample.tangent = sample.tangent / np.linalg.norm(sample.tangent / self.signature(sample)[1])
             sample.rates = [sample.tangent.item(-1)]
         return sample
+
+    def identity(self, sample: Equilibrium) -> np.ndarray:
+        return sample.y
 
     def signature(self, sample: Equilibrium) -> tuple[np.ndarray, np.ndarray]:
         scales = map(max, map(abs, sample.y.tolist()), sample.gauge.floor.tolist())
@@ -324,6 +354,22 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
             if seed is not None and distance(self, seed, point) < 5 * _SWITCH_DISTANCE:
                 return self._analysed(seed.y, seed.tangent, seed.gauge)
         return None
+
+
+def _read(row: np.ndarray, gauge: Gauge) -> tuple[Equilibrium, float, float]:
+    """The sample that a kernel has written, the least size of a real part, and the spectral radius."""
+    numbers, n = row.tolist(), len(gauge.low)
+    arc, bend, error, noise, _, sign, logarithm, nearest, radius = numbers[:HEAD]
+    middle, end = HEAD + n + 1, HEAD + 2 * n + 2
+    if math.isnan(noise):  # there is no Jacobian
+        n, noise, nearest, radius = 0, 0.0, math.inf, 0.0
+    # By position, as keywords would slow every step.
+    sample = Equilibrium(
+        row[HEAD:middle], row[middle:end], [numbers[middle - 1]], [numbers[end - 1]], bend, error, sign, logarithm,
+        numbers[end : end + n], noise, arc, numbers[end + n : end + 2 * n], [noise] * n, [BLURRED * noise] * n, gauge,
+        nearest > _PLAIN * radius,
+    )  # fmt: skip
+    return sample, nearest, radius
 
 
 def _is_lone_zero(sample: Equilibrium, small: float) -> bool:
