@@ -4,6 +4,8 @@ import ctypes
 import itertools
 import os
 import signal
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 from types import SimpleNamespace
@@ -87,7 +89,7 @@ def diagonal_dgeev(integer, status=0):
 
 def install(monkeypatch, dgeev):
     monkeypatch.setattr(lapack._cell, "value", None)
-    monkeypatch.setattr(lapack, "get_cython_function_address", lambda *_: ctypes.cast(dgeev, ctypes.c_void_p).value)
+    monkeypatch.setattr(lapack, "_address_of", lambda _: ctypes.cast(dgeev, ctypes.c_void_p).value)
 
 
 @numba.njit
@@ -110,6 +112,18 @@ def test_lapack_that_misreads_its_arguments_is_refused(monkeypatch):
     install(monkeypatch, dgeev)
     with pytest.raises(ImportError, match="LAPACK"):
         spectrum.prepare_eigenvalues(3)
+
+
+def test_lapack_loads_without_its_package_and_leaves_that_whole():
+    script = """
+import sys
+from continuation.numerics.compiler import lapack
+lapack.load_dgeev()
+import scipy.linalg
+assert "dgeev" in scipy.linalg.cython_lapack.__pyx_capi__ and scipy.linalg.det([[2.0]]) == 2
+assert lapack._address_of("dgeev") == lapack._cell.value
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_dependencies_are_bounded():

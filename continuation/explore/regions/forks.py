@@ -4,6 +4,7 @@ Most of the work is Python, so threads would wait for each other. Every result i
 computed, so that a map does not depend on the number of processes.
 """
 
+import gc
 import io
 import os
 import pickle
@@ -83,6 +84,7 @@ def _serve(parcel: Callable[[int], Parcel], tickets: int, outlet: BinaryIO, pare
     """A child's life. It leaves Ctrl-C to its parent, which also does again whatever fails here."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        gc.freeze()  # a search for garbage would copy every page that is shared with the parent
         with reporting(False):
             for number in _drawn(tickets):
                 if os.getppid() == parent:

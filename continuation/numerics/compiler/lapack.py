@@ -6,16 +6,26 @@ small number in a 64-bit cell reads the same at either width. `load_dgeev` tries
 
 import ctypes
 import sys
+from importlib import import_module
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import intrinsic
 
 INTEGER = np.int64
 NO_VECTORS = ord("N")
+_PACKAGE, _EXTENSION = "scipy.linalg", "scipy.linalg.cython_lapack"
+_capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+_capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 
 # Kernels find LAPACK's address in a cell that they know by name, which lets them be cached.
 _SYMBOL, _cell = "continuation_dgeev", ctypes.c_void_p()
@@ -31,11 +41,24 @@ def _finds_known_eigenvalues(address: int) -> bool:
     return status[0] == 0 and sorted(real) == diagonal and not imaginary.any()
 
 
+def _address_of(routine: str) -> int:
+    """The extension alone loads in a twentieth of the time that its package takes to import."""
+    spec = PathFinder.find_spec(_EXTENSION, [str(Path(folder, "linalg")) for folder in scipy.__path__])
+    if _PACKAGE in sys.modules or spec is None or spec.loader is None:
+        module = import_module(_EXTENSION)
+    else:
+        spec.loader.exec_module(module := module_from_spec(spec))
+        if _PACKAGE not in sys.modules:
+            sys.modules.pop(_EXTENSION, None)  # so that the package, if it comes later, takes it in as usual
+    capsule = module.__pyx_capi__[routine]
+    return int(_capsule_pointer(capsule, _capsule_name(capsule)))
+
+
 def load_dgeev() -> None:
-    """Must precede a kernel's call of `dgeev`. Imports SciPy."""
+    """Must precede a kernel's call of `dgeev`."""
     if _cell:
         return
-    address = get_cython_function_address("scipy.linalg.cython_lapack", "dgeev")
+    address = _address_of("dgeev")
     if sys.byteorder != "little" or not _finds_known_eigenvalues(address):
         raise ImportError(
             "SciPy's LAPACK does not take little-endian integers of 32 or 64 bits, as continuation-engine needs"

@@ -18,6 +18,7 @@ _IDLE_PASSES = (
     untyped_passes.LiteralPropagationSubPipelinePass,
     typed_passes.NopythonRewrites,
 )
+_NUMBAS_ENVIRONMENTS = "_ZN08NumbaEnv5numba"
 _resolve_call = types.BaseFunction.get_call_type
 _resolved_calls: dict[tuple[Any, ...], Any] = {}
 _unlinked: dict[Any, list[Any]] = {}  # the libraries that each helper calls
@@ -64,6 +65,9 @@ def _optimise(library: Any) -> None:
     for function in module.functions:
         if function.linkage == binding.Linkage.linkonce_odr:
             function.linkage = "internal"  # so that a helper's arguments can be cut down to those that it reads
+    for variable in module.global_variables:
+        if variable.name.startswith(_NUMBAS_ENVIRONMENTS):
+            variable.linkage = "internal"  # nothing reads them, and loading one imports its part of the compiler
     tuning = binding.create_pipeline_tuning_options(speed_level=3)
     tuning.loop_unrolling = tuning.loop_interleaving = tuning.loop_vectorization = tuning.slp_vectorization = False
     builder = binding.create_pass_builder(library.codegen._tm, tuning)
