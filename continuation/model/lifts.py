@@ -117,13 +117,15 @@ class Lifted(Model):
         names = [f"({original.states[circle.across]})" for circle in self.circles] + ["(t)", "(t')"] * bool(period)
         self.states = (*original.states, *names)
         self.auxiliary = frozenset([*periods, *range(n, len(self.states))])
-        trials = None if period is None else Trials(original, varied)
-        self.breaks = [] if period is None or trials is None else break_shares(equations, period, trials)
+        self._on_circles = ticking = self._with_circles(pulled(equations, held, self._hidden("(pull)")))
+        self.breaks: list[Node] = []
+        if period is not None:
+            trials = Trials(original, varied)
+            self.breaks = break_shares(equations, period, trials)
+            ticking = self._with_clock(self._on_circles, period, trials)
         warp = self.warp_at(self.parameter_vector())
         start = self.raised(start, warp.phases(np.zeros(1))[0] if warp else 0.0)
         self.initial = MappingProxyType(dict(zip(self.states, start.tolist())))
-        self._on_circles = self._with_circles(pulled(equations, held, self._hidden("(pull)")))
-        ticking = self._with_clock(self._on_circles, trials)
         self.structure = _structure(tuple(ticking), frozenset((self.clock or ())[:2]))
 
     @property
@@ -156,15 +158,14 @@ class Lifted(Model):
             found.append(second)
         return found
 
-    def _with_clock(self, equations: Sequence[Node], trials: Trials | None) -> Sequence[Node]:
-        if self.clock is None or self.period is None or trials is None:
-            return equations
+    def _with_clock(self, equations: Sequence[Node], period: Node, trials: Trials) -> list[Node]:
+        assert self.clock is not None
         if not self.breaks:
-            equations = on_clock(equations, self.period, self.clock.hand(), _TILT, trials)
+            equations = on_clock(equations, period, self.clock.hand(), _TILT, trials)
         phase = self.clock.graph() / (2 * math.pi)
         time, rate = warped(self.breaks, phase) if self.breaks else (phase, ONE)
-        forced, pace = substitute(equations, {TIME: time * self.period}), self._hidden(PACE) * rate
-        ticking = self.clock.equations(2 * math.pi / self.period, _CLOCK_PULL / self.period)
+        forced, pace = substitute(equations, {TIME: time * period}), self._hidden(PACE) * rate
+        ticking = self.clock.equations(2 * math.pi / period, _CLOCK_PULL / period)
         return [*(pace * equation for equation in forced), *ticking]
 
     @functools.cached_property
