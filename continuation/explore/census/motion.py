@@ -108,15 +108,19 @@ def irregular(run: Run) -> Fate:
     return Fate(IRREGULAR, run.flow.x, extremes, envelope=envelope, lyapunov=largest_exponent(run.flow, run.piece))
 
 
+def keeps_within(envelope: np.ndarray, extremes: np.ndarray, share: float, margin: np.ndarray | float = 0.0) -> bool:
+    """Whether extremes (2, n) stick out of an envelope by no more than a share of each extent, and a margin."""
+    slack = share * (envelope[1] - envelope[0]) + margin
+    return bool(((envelope[0] - slack <= extremes[0]) & (extremes[1] <= envelope[1] + slack)).all())
+
+
 def joins(run: Run, known: Fate) -> bool:
     """Whether a run that does not repeat stays in the envelope of a known irregular attractor."""
     assert known.extremes is not None
     states = run.piece.values[len(run.piece.nodes) // 2 :]
-    least, most = bounds(states)
-    spans = np.ptp(known.extremes, axis=0)
-    slack = _INSIDE * spans + RARE * run.flow.system.scale * (spans == 0)
-    is_inside = (least >= known.extremes[0] - slack) & (most <= known.extremes[1] + slack)
-    return bool(is_inside.all()) and len(run.returns.times) >= _LEAST_TURNS and run.returns.marching() is None
+    margin = RARE * run.flow.system.scale * (known.extremes[0] == known.extremes[1])
+    is_inside = keeps_within(known.extremes, bounds(states), _INSIDE, margin)
+    return is_inside and len(run.returns.times) >= _LEAST_TURNS and run.returns.marching() is None
 
 
 def _runs_away(run: Run) -> bool:
@@ -170,8 +174,7 @@ def chaotic(run: Run) -> Fate | None:
 def bursting(run: Run, seen: np.ndarray) -> Fate | None:
     """Irregular motion, if a drift that outlasts a long run only goes over ground already `seen`, as rows of states."""
     extremes, latest = bounds(seen), bounds(run.piece.values)
-    slack = _INSIDE * np.ptp(extremes, axis=0)
-    if (~_fading(run)).sum() <= 2 or (latest[0] < extremes[0] - slack).any() or (latest[1] > extremes[1] + slack).any():
+    if (~_fading(run)).sum() <= 2 or not keeps_within(extremes, latest, _INSIDE):
         return None
     extremes = np.where(_fading(run), 0.0, bounds(np.vstack([extremes, latest])))
     found = replace(irregular(run), extremes=extremes, envelope=bounds(run.flow.system.expand(extremes)))

@@ -21,8 +21,9 @@ from ...tracking.ledger import Tier
 from ..census import trials
 from ..census.fate import HASTY, fate
 from .bookkeeping import UNSEEN
+from .ends import NARROW, Ends
 from .probes import WINDOW, Probe, Probes
-from .shown import Edge, Interval, Shown, Step, bridged, runs, uncovered
+from .shown import Interval, Shown, Step, bridged, runs, uncovered
 from .stretches import Stretches
 
 if TYPE_CHECKING:
@@ -30,18 +31,13 @@ if TYPE_CHECKING:
 
 _FEW_STATES = 12  # beyond this a simulation is dear, and there are fewer
 _SPREAD, _SPARSE_SPREAD = 7, 3  # probes over the range
-_MOST_PHASES, _MOST_EDGES, _MOST_GAPS = 6, 10, 12  # further probes of each sort
+_MOST_PHASES, _MOST_GAPS = 6, 12  # further probes of each sort
 _MOST_MARKS, _MARK_STARTS = 12, 5
 _EVEN_SCAN, _SCAN = 12, 52  # further probes that halve the widest gaps, and those with the ones around tangles
-_PAST_CRISIS = (0.008, 0.016, 0.024, 0.034, 0.045)  # of the range, from each end of a wide irregular stretch
 _TANGLES = ("PD", "NS")
 _ISOLA_VALUES, _ISOLA_STARTS = 12, 6
 _MOST_DEPARTURES = 8  # starts beside unstable solutions, at one value
-_NARROW = 2e-3  # of the range: convergence is slow this near a bifurcation, and little can hide there
 _AT_END = 1.3e-4  # of the range: where a branch that only just enters it is looked for
-_PAST = 4e-3  # of the range: how far past the end of a stable stretch its last state is set free
-_NEARER = (1.0, 0.2, 0.04)  # of that way; each stage of a cascade is about a fifth of the last
-_CASCADE_REST = 0.3  # of a stage: all the later ones together, by Feigenbaum's constant and a little more
 _BURST = 8  # spikes: such a cycle changes with each spike added, so if it cannot be followed its envelope is shown
 
 
@@ -52,19 +48,18 @@ class Audit:
         self.shown, self.rng = Shown(explorer.families, explorer.ledger), np.random.default_rng(0)
         self.probes = Probes(self.families, self.axis)
         self.stretches = Stretches(self.probes, self.shown, self.system.model.states)
+        self.ends = Ends(self)
         self.is_finished = False
-        self._is_small = self.system.dimension <= _FEW_STATES
-        self._edges_tried: set[float] = set()
-        self._nearer: list[tuple[Edge, list[float]]] = []  # values past an edge that irregular motion made needless
+        self.is_small = self.system.dimension <= _FEW_STATES
         self._scanned, self._scanned_evenly = 0, list[float]()
-        self._spent: Counter[str] = Counter()  # on simulations, by their purpose
+        self.spent: Counter[str] = Counter()  # on simulations, by their purpose
         self._known: dict[tuple[float, int], list[Fate]] = {}  # by value and number of branches
 
     def glance(self, values: Sequence[float]) -> None:
         """Add what the initial state and the unstable solutions soon lead to at some values. Nothing is concluded."""
         for value in values:
             for x in [self.system.guess, *self._departures(value)]:
-                self._follow(self.probes.at(value), x, "", HASTY)
+                self.follow(self.probes.at(value), x, "", HASTY)
 
     def seek_isolas(self, values: Sequence[float]) -> None:
         """Add the solutions that random trajectories shadow. The unstable ones are countless, and wait their turn."""
@@ -72,8 +67,8 @@ class Audit:
         for family in (family for family in self.families.values() if family.has_isolas):
             for value in values:
                 report(f"searching for isolas at {self.axis.name} = {value:.6g}")
-                starts = [*self._among_shown(_ISOLA_STARTS // 3), *trials.nearby(self.system, _ISOLA_STARTS, self.rng)]
-                for start in (s for x in filter(self._is_fit_start, starts) for s in family.shadowed(x, value)):
+                starts = [*self.among_shown(_ISOLA_STARTS // 3), *trials.nearby(self.system, _ISOLA_STARTS, self.rng)]
+                for start in (s for x in filter(self.is_fit_start, starts) for s in family.shadowed(x, value)):
                     if family.unstable(start[1]) == 0:
                         if not explorer.add(family, start):
                             self._left_out(value, f"a stable {family.kind}")
@@ -89,14 +84,14 @@ class Audit:
         )
 
     def run(self) -> None:
-        self.seek_isolas(self.line.spread(_ISOLA_VALUES if self._is_small else _SPARSE_SPREAD))
-        for value in self.line.spread(_SPREAD if self._is_small else _SPARSE_SPREAD):
+        self.seek_isolas(self.line.spread(_ISOLA_VALUES if self.is_small else _SPARSE_SPREAD))
+        for value in self.line.spread(_SPREAD if self.is_small else _SPARSE_SPREAD):
             self._survey(value)
-        for value in self._unvisited_phases()[: _MOST_PHASES if self._is_small else 1]:
+        for value in self._unvisited_phases()[: _MOST_PHASES if self.is_small else 1]:
             self._survey(value)
-        if self._is_small:
+        if self.is_small:
             for value in self.explorer.options.marks[:_MOST_MARKS]:  # the user looks at these above all
-                self._spot_check(value, [self.system.guess, *self._among_shown(_MARK_STARTS)], "marks")
+                self.spot_check(value, [self.system.guess, *self.among_shown(_MARK_STARTS)], "marks")
             for share in (_AT_END, 1 - _AT_END):
                 self._long_shots(self.probes.at(self.axis.low + share * self.axis.width), HASTY)
         self.finish()
@@ -104,10 +99,10 @@ class Audit:
     def finish(self) -> None:
         """Probe what the latest branches have brought, and chart the irregular motion."""
         self._drop_shown_windows()
-        self._look_past_edges()
-        self._chart_irregular()
+        self.ends.look_past_edges()
+        self.chart_irregular()
         self._scan()
-        self._scan_beside_crises()
+        self.ends.scan_beside_crises()
         self._mirror()
         for _ in range(_MOST_GAPS):
             gaps = self.stretches.gaps()
@@ -115,12 +110,12 @@ class Audit:
             if not unvisited:
                 break
             self._survey(float(np.mean(max(unvisited, key=np.ptp))))
-            self._chart_irregular()
-        self._drop_transients()
-        self._look_behind_transients()
+            self.chart_irregular()
+        self.drop_transients()
+        self.ends.look_behind_transients()
         self.is_finished = True
 
-    def _drop_transients(self) -> None:
+    def drop_transients(self) -> None:
         """Before a crisis, chance leaves stray runs that have not yet fallen to what is stable. Give them long."""
         for first, last in list(runs(self.probes.in_stretches())):
             probes = self.probes.ordered[first : last + 1]
@@ -142,7 +137,7 @@ class Audit:
                 ends = [fate(self.families, probe.value, window.x, HASTY, shown) for window in probe.windows]
                 probe.windows = [window for window, end in zip(probe.windows, ends) if end not in shown]
 
-    def _is_fit_start(self, x: np.ndarray) -> bool:
+    def is_fit_start(self, x: np.ndarray) -> bool:
         return bool(self.system.inside(x) and self.system.is_physical(x))
 
     def _departures(self, value: float) -> list[np.ndarray]:
@@ -151,24 +146,24 @@ class Audit:
         steps.sort(key=lambda step: (step.family.is_costly, step.unstable))
         starts: list[np.ndarray] = []
         for step in steps:
-            if len(starts) < _MOST_DEPARTURES and self._is_fit_start(step.family.state(step.problem, step.a)):
-                starts += filter(self._is_fit_start, step.family.departures(step.problem, step.a, step.b, value))
+            if len(starts) < _MOST_DEPARTURES and self.is_fit_start(step.family.state(step.problem, step.a)):
+                starts += filter(self.is_fit_start, step.family.departures(step.problem, step.a, step.b, value))
         return starts
 
     def _survey(self, value: float) -> None:
         probe, system = self.probes.at(value), self.system
-        self._follow(probe, system.guess, "from the initial state")
+        self.follow(probe, system.guess, "from the initial state")
         for x in self._departures(value):
             if probe.irregular and self._is_spent():  # chaos is known here, and each run into it is dear
-                self._follow(probe, x, "", HASTY)
+                self.follow(probe, x, "", HASTY)
             else:
-                self._follow(probe, x, "from beside an unstable solution")
+                self.follow(probe, x, "from beside an unstable solution")
         self._long_shots(probe, HASTY if self._is_spent() or probe.irregular else None)
 
     def _is_spent(self) -> bool:
-        return self._spent["survey"] > self.explorer.budget.simulation
+        return self.spent["survey"] > self.explorer.budget.simulation
 
-    def _among_shown(self, count: int) -> list[np.ndarray]:
+    def among_shown(self, count: int) -> list[np.ndarray]:
         states = self.shown.states().reshape(-1, self.system.n)
         is_fit = self.system.inside(states) & self.system.is_physical(states)
         return [
@@ -177,9 +172,9 @@ class Audit:
         ]
 
     def _long_shots(self, probe: Probe, patience: int | None) -> None:
-        randoms = [*self._among_shown(1), *trials.scattered(self.system, 4 if self._is_small else 1, self.rng)]
-        for x in filter(self._is_fit_start, randoms):
-            self._follow(probe, x, "", patience)
+        randoms = [*self.among_shown(1), *trials.scattered(self.system, 4 if self.is_small else 1, self.rng)]
+        for x in filter(self.is_fit_start, randoms):
+            self.follow(probe, x, "", patience)
 
     def _next_scan_value(self) -> float | None:
         """Beyond the plane, evenly over the range; then around doublings, tori and chaos."""
@@ -195,54 +190,40 @@ class Audit:
 
     def _scan(self) -> None:
         """Probe densely for cycles on isolas, which no branch leads to."""
-        while self._is_small and self._scanned < _SCAN and self._spent["scan"] < self.explorer.budget.scan:
+        while self.is_small and self._scanned < _SCAN and self.spent["scan"] < self.explorer.budget.scan:
             value = self._next_scan_value()
             if value is None:
                 return
             self._scanned += 1
-            if not (self._is_charted(value) or self.probes.within((value, value))):
-                self._spot_check(value, [self.system.guess, *self._among_shown(1)], "scan")
+            if not (self.is_charted(value) or self.probes.within((value, value))):
+                self.spot_check(value, [self.system.guess, *self.among_shown(1)], "scan")
 
-    def _scan_beside_crises(self) -> None:
-        """Past its crisis, chaos lives on as a saddle. That has windows too: attractors with no chaos near."""
-        ends = [
-            (end, outwards * self.axis.scale(end), [found.x for found in self.probes.at(inside).irregular])
-            for stretch in self.stretches.irregular()
-            for end, outwards, inside in zip(stretch.range, (-1, 1), stretch.values[[0, -1]].tolist())
-            if self._is_small and np.ptp(stretch.range) > WINDOW * self.axis.scale(end)
-        ]
-        for share, (end, way, ghosts) in itertools.product(_PAST_CRISIS, ends):
-            value = end + share * way
-            is_due = self._spent["crisis"] < self.explorer.budget.scan and self.axis.holds(value)
-            if is_due and not self._is_charted(value):
-                self._spot_check(value, [*ghosts[:1], *self._among_shown(2)], "crisis")
-
-    def _is_charted(self, value: float) -> bool:
+    def is_charted(self, value: float) -> bool:
         return any(stretch.range[0] <= value <= stretch.range[1] for stretch in self.stretches.irregular())
 
     def _mirror(self) -> None:
         """The image of an attractor under a symmetry is another, and no branch need lead to it."""
         system, tried = self.system, set[tuple[float, bytes]]()
         found = system.symmetries(self.line.at(self.line.spread(1)[0]))
-        while found and self._spent["mirror"] < self.explorer.budget.scan:
-            middles = self.shown.stable_middles(_NARROW * self.axis.width)
+        while found and self.spent["mirror"] < self.explorer.budget.scan:
+            middles = self.shown.stable_middles(NARROW * self.axis.width)
             untried = next(((value, x) for value, x in middles if (value, x.tobytes()) not in tried), None)
             if untried is None:
                 return
             value, x = untried
             tried.add((value, x.tobytes()))
-            self._spot_check(value, [symmetry(system.expand(x))[system.kept] for symmetry in found], "mirror")
+            self.spot_check(value, [symmetry(system.expand(x))[system.kept] for symmetry in found], "mirror")
 
-    def _spot_check(self, value: float, starts: list[np.ndarray], purpose: str) -> None:
+    def spot_check(self, value: float, starts: list[np.ndarray], purpose: str) -> None:
         """A few long shots, and what follows from anything new that they find."""
         is_new, branches = not self.probes.within((value, value)), len(self.explorer.ledger.branches)
         probe = self.probes.at(value)
-        for x in filter(self._is_fit_start, starts):
+        for x in filter(self.is_fit_start, starts):
             if not probe.irregular:
-                self._follow(probe, x, "", purpose=purpose)
+                self.follow(probe, x, "", purpose=purpose)
         if probe.irregular or probe.windows or len(self.explorer.ledger.branches) > branches:
-            self._look_past_edges()
-            self._chart_irregular()
+            self.ends.look_past_edges()
+            self.chart_irregular()
         elif is_new and not (probe.complaints or probe.unshown):
             self.probes.ordered.remove(probe)  # so few runs must not cut short what its neighbours leave open
 
@@ -254,7 +235,7 @@ class Audit:
             self._known[key] = list(filter(None, found))
         return self._known[key]
 
-    def _follow(
+    def follow(
         self, probe: Probe, x: np.ndarray, origin: str, patience: int | None = None, purpose: str = "survey"
     ) -> None:
         """One simulation. One without an `origin` is a long shot, which need not be decided."""
@@ -269,7 +250,7 @@ class Audit:
         except Exception as error:
             probe.complaints.append(explained(error, f"in a simulation at {where}"))
             return
-        self._spent[purpose] += self.system.effort - effort
+        self.spent[purpose] += self.system.effort - effort
         log.debug("a simulation %s at %s: %s %s", origin, where, found.kind, found.note)
         if origin and (found.kind in (UNBOUNDED, ESCAPED) or not found.is_smooth):
             probe.needs_nothing_stable = True
@@ -310,65 +291,16 @@ class Audit:
         """The middles of the stretches between special points that have no probe; widest first."""
         specials = [special for special in self.explorer.ledger.specials if special.owner.tier <= Tier.FOUND]
         cuts = [special.values[0] for special in specials if KINDS[special.kind].curve or special.event.limit]
-        phases = uncovered((self.axis.low, self.axis.high), [(cut, cut) for cut in cuts], _NARROW * self.axis.width)
+        phases = uncovered((self.axis.low, self.axis.high), [(cut, cut) for cut in cuts], NARROW * self.axis.width)
         unvisited = [phase for phase in phases if not self.probes.within(phase)]
         return [float(np.mean(phase)) for phase in sorted(unvisited, key=np.ptp, reverse=True)]
 
-    def _past(self, edge: Edge) -> float:
-        return edge.value + edge.outwards * _PAST * self.axis.scale(edge.value)
-
-    def _is_open(self, edge: Edge, edges: list[Edge]) -> bool:
-        """Whether it is still to be seen what follows the end of a stable stretch."""
-        if edge.value in self._edges_tried or not self.axis.low < self._past(edge) < self.axis.high:
-            return False
-        if edge.width < _NARROW * self.axis.scale(edge.value) and self.probes.has_irregular_near(edge.value):
-            return False  # a window, or the end of a cascade
-        near, specials = min(UNSEEN * self.axis.width, edge.width / 2), self.explorer.ledger.specials
-        births = [point for point in specials if KINDS[point.kind].born and abs(point.values[0] - edge.value) < near]
-        goes_on = any(other.outwards != edge.outwards and abs(other.value - edge.value) < near for other in edges)
-        is_handed_over = bool(births) and (goes_on or not all(birth.used for birth in births))
-        return not is_handed_over and self._is_fit_start(edge.state)
-
-    def _look_past_edges(self) -> None:
-        """Where a stable stretch ends and no other takes over, see where its last state goes."""
-        for _ in range(_MOST_EDGES):
-            edges = self.shown.edges()
-            edge = next((edge for edge in edges if self._is_open(edge, edges)), None)
-            if edge is None:
-                return
-            self._edges_tried.add(edge.value)
-            self._look_past(edge, self._values_past(edge))
-
-    def _look_past(self, edge: Edge, values: list[float]) -> None:
-        """Ever nearer to the edge, until there is irregular motion. The rest are kept, in case that is a transient."""
-        while values:
-            self._follow(self.probes.at(values.pop(0)), edge.state, "from just past the end of a stable stretch")
-            if values and self.probes.has_irregular_near(edge.value):
-                self._nearer.append((edge, values))
-                return
-
-    def _look_behind_transients(self) -> None:
-        """A long transient is the ghost of an attractor, which may live between it and the edge."""
-        while bare := [entry for entry in self._nearer if not self.probes.has_irregular_near(entry[0].value)]:
-            self._nearer = [entry for entry in self._nearer if self.probes.has_irregular_near(entry[0].value)]
-            for edge, values in bare:
-                self._look_past(edge, values)
-            self._chart_irregular()
-            self._drop_transients()
-
-    def _values_past(self, edge: Edge) -> list[float]:
-        """The chaos that ends a cascade, or a torus, may soon meet its crisis, so those are looked for nearer too."""
-        way, near = self._past(edge) - edge.value, UNSEEN * self.axis.width
-        kinds = {point.kind for point in self.explorer.ledger.specials if abs(point.values[0] - edge.value) < near}
-        least = 0.0 if "NS" in kinds else _CASCADE_REST * edge.width if "PD" in kinds else np.inf
-        return [edge.value + way * share for share in _NEARER if share == 1 or abs(way) * share > least]
-
-    def _chart_irregular(self) -> None:
+    def chart_irregular(self) -> None:
         """Carry each irregular attractor along the range, to find its envelope and its two ends."""
-        while self._spent["chart"] < self.explorer.budget.simulation and (step := self.stretches.next_charting_step()):
+        while self.spent["chart"] < self.explorer.budget.simulation and (step := self.stretches.next_charting_step()):
             probe, witness = step
             probe.is_charted = True
-            self._follow(probe, witness.x, "", purpose="chart")
+            self.follow(probe, witness.x, "", purpose="chart")
 
     def doubts(self) -> list[Doubt]:
         name, doubts, complained = self.axis.name, [], []

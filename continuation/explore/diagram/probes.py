@@ -9,6 +9,7 @@ from ...problems.families import Families
 from ...problems.family import IRREGULAR, Fate
 from ...tracking.problem import Axis
 from ..census.census import Census
+from ..census.motion import keeps_within
 from .shown import Interval, runs
 
 WINDOW = 0.02  # of the range: a new cycle this near irregular motion is one of its countless periodic windows
@@ -32,12 +33,6 @@ class Probe:
     @property
     def irregular(self) -> list[Fate]:
         return [found for found in self.census.fates if found.kind == IRREGULAR]
-
-
-def _holds(envelope: np.ndarray, cycle: Fate) -> bool:
-    least, most = (cycle.x, cycle.x) if cycle.extremes is None else cycle.extremes
-    slack = _OUTSIDE * np.ptp(envelope, axis=0)
-    return bool(((envelope[0] - slack <= least) & (most <= envelope[1] + slack)).all())
 
 
 class Probes:
@@ -64,7 +59,8 @@ class Probes:
     def may_be_window(self, cycle: Fate, interval: Interval) -> bool:
         """Whether a cycle keeps to about the envelope of some irregular motion in an interval."""
         envelopes = (found.extremes for probe in self.within(interval) for found in probe.irregular)
-        return any(_holds(envelope, cycle) for envelope in envelopes if envelope is not None)
+        extremes = np.array([cycle.x, cycle.x]) if cycle.extremes is None else cycle.extremes
+        return any(keeps_within(envelope, extremes, _OUTSIDE) for envelope in envelopes if envelope is not None)
 
     def reach(self, first: int, last: int) -> Interval:
         """How far what holds at some consecutive probes may hold: up to their neighbours."""

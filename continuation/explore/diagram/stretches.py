@@ -13,6 +13,15 @@ from .shown import Interval, Shown, runs, uncovered
 _EDGE_PRECISION, _ENVELOPE_SPACING = 5e-3, 0.08  # of the range, for irregular stretches
 
 
+def _past_windows(bare: list[Interval], end: float, outwards: float, reach: float) -> float:
+    """An end, moved past any bare gaps too near to be probed. Only a narrow window parts them from the stretch."""
+    for gap in bare[:: int(outwards) or 1]:
+        near, far = sorted(outwards * (value - end) for value in gap)
+        if near > 0 and far < reach:
+            end += outwards * far
+    return end
+
+
 class Stretches:
     def __init__(self, probes: Probes, shown: Shown, states: tuple[str, ...]) -> None:
         self.probes, self.shown, self.axis, self.states = probes, shown, probes.axis, states
@@ -40,18 +49,10 @@ class Stretches:
 
     def _irregular_until(self, inside: float, neighbour: float) -> float:
         """Where a stretch ends, between its last probe and the next. Alone, it lasts until something else is stable."""
-        reach = _EDGE_PRECISION * self.axis.scale(inside)
-        low, high = next((gap for gap in self._bare() if gap[0] <= inside <= gap[1]), (inside - reach, inside + reach))
-        end = self._past_windows(min(max(neighbour, low), high), np.sign(neighbour - inside), reach)
+        reach, bare = _EDGE_PRECISION * self.axis.scale(inside), self._bare()
+        low, high = next((gap for gap in bare if gap[0] <= inside <= gap[1]), (inside - reach, inside + reach))
+        end = _past_windows(bare, min(max(neighbour, low), high), np.sign(neighbour - inside), reach)
         return next((bound for bound in (self.axis.low, self.axis.high) if abs(bound - end) < reach / 2), end)
-
-    def _past_windows(self, end: float, outwards: float, reach: float) -> float:
-        """An end, moved past any bare gaps too near to be probed. Only a narrow window parts them from the stretch."""
-        for gap in self._bare()[:: int(outwards) or 1]:
-            near, far = sorted(outwards * (value - end) for value in gap)
-            if near > 0 and far < reach:
-                end += outwards * far
-        return end
 
     def _spans(self) -> list[tuple[float, float, list[Probe]]]:
         """The ends of each irregular stretch, and its irregular probes. Two that touch are one."""
