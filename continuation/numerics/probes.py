@@ -3,13 +3,15 @@
 import numpy as np
 
 from .compiler.jit import Field, evaluate, helper, inlined, kernel, linearise
-from .compiler.simd import copy
+from .compiler.simd import copy, dot, rescale, subtract_multiple
+from .dense import largest_magnitude
 from .equilibrium import NewtonWork
 
 _CHANGED = 0.5  # of the rates that a loop gain joins
 _BESIDE_PLANE = 1e-200  # scaled: gives the limit of f on a plane where it is undefined
 _ASIDE = 1e-2  # scaled: far enough from a root for f to have its usual size
 _VANISHES = 1e-5  # of that usual size; at a pole or 0/0 f stays far larger
+_INDEPENDENT = 1e-7  # the volume that rows of size 1 span: far more than rounding leaves of none
 _LARGEST = float(np.finfo(float).max)
 
 
@@ -59,6 +61,23 @@ def drop_poles(
             usual = abs(work.f[0, i])
             genuine[k] &= abs(at[i]) <= _VANISHES * (min(usual, _LARGEST) if usual == usual else np.inf)
     return farthest
+
+
+@kernel
+def are_clearly_independent(rows: np.ndarray) -> bool:
+    """Whether the rows are far from having a vanishing combination, by Gram-Schmidt, which overwrites them."""
+    count, volume = rows.shape[1], 1.0
+    for k in range(len(rows)):
+        row = rows[k]
+        rescale(row, 1.0 / largest_magnitude(row), 0, count)
+        for j in range(k):
+            subtract_multiple(row, dot(row, rows[j], 0, count), rows[j], 0, count)
+        length = np.sqrt(dot(row, row, 0, count))
+        volume *= min(length, 1.0)
+        if not volume > _INDEPENDENT:
+            return False
+        rescale(row, 1.0 / length, 0, count)
+    return True
 
 
 @inlined

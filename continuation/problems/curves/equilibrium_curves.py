@@ -9,11 +9,13 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
+from ...numerics.compiler.jit import Field
 from ...numerics.critical import CurveWork, curve_work
 from ...numerics.critical_steps import curve_steps
 from ...numerics.critical_tests import MARGIN, TEST_NOISE, TestWork, work_for_tests
+from ...numerics.null_vectors import null_vector
 from ...numerics.quiet_steps import HEAD, ONE_STEP, Pace
-from ...tracking.problem import Axis, Crossing, Hold, Sample, changes_sign
+from ...tracking.problem import ASIDE, Axis, Crossing, Hold, Sample, changes_sign
 from ..dynamics.base import FEW_STATES, QUIET_STEPS, PointProblem
 from ..dynamics.eigenvalues import COMMON_NOISE, spectrum_at
 from ..dynamics.system import System, linearisation
@@ -68,7 +70,11 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         super().__init__(system, system.parameters, axes)
         self.pinned = system.invariant & (x == 0)
         self.moving = (~self.pinned).nonzero()[0]
-        self._field, self.looks_ahead = system.field(self.fixed, axes), system.n <= FEW_STATES
+        self.looks_ahead = system.n <= FEW_STATES
+
+    @property
+    def _field(self) -> Field:
+        return self.system.bench(self.fixed, self._free).field
 
     @cached_property
     def _works(self) -> tuple[CurveWork, TestWork]:
@@ -81,8 +87,8 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
 
     def derivatives(self, y: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """f and [J f_p1 f_p2] of all states, scaled."""
-        self._field.parameters[self._field.free] = y[-2:]
-        f, jacobian, sensitivity = linearisation(self._field, y[None, :-2])
+        field = self.system.bench(self.with_free(y[-2:].tolist()), self._free).field
+        f, jacobian, sensitivity = linearisation(field, y[None, :-2])
         return f[0] / scale[:-2], np.concatenate([jacobian[0], sensitivity[:, 0].T], axis=1) * scale / scale[:-2, None]
 
     def restricted(self, y: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -178,7 +184,7 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         scale, tangent, columns = self.scale_at(y), np.zeros(len(y)), self._work.columns
         try:
             matrix, frame = self.defining(y, omega)
-            tangent[columns] = np.linalg.svd(matrix)[2][-1, : len(columns)] * scale[columns]
+            tangent[columns] = null_vector(matrix)[: len(columns)] * scale[columns]
         except np.linalg.LinAlgError:
             return None
         point = self._solve(y, tangent, frame, 0.0, None)
@@ -188,6 +194,11 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         self, sample: CurvePoint, ds: float, hold: Hold | None = None, exact: bool = False
     ) -> CurvePoint | None:
         return self._solve(sample.y, sample.tangent, sample.frame, ds, hold)
+
+    def refine(self, sample: CurvePoint) -> CurvePoint | None:
+        """The point aside needs no tests."""
+        aside = self._steps(sample.y, sample.tangent, sample.frame, ASIDE, None, ONE_STEP)
+        return self.advance(aside[0], -ASIDE, exact=True) if aside else None
 
     def blend(self, samples: Sequence[CurvePoint], weights: np.ndarray) -> CurvePoint | None:
         y, tangent = weights @ [sample.y for sample in samples], weights @ [sample.tangent for sample in samples]

@@ -1,19 +1,22 @@
 """The curves of folds, Hopf points and branch points: their first frames, and the points on them."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
+from operator import mul
 from typing import Any
 
 import numpy as np
 
 from ...numerics.critical import BRANCHING, EXTRA, FOLD, HOPF, LEFT, RIGHT, new_frame
 from ...numerics.critical_tests import L1_GAIN, MARGIN, TEST_NOISE, cusp_test, hopf_tests, pole_weight
+from ...numerics.null_vectors import null_vector
 from ...results.ends import End, Reason
 from ...tracking.locate import NOISE_MARGIN, solve_error
 from ...tracking.problem import Axis, Crossing, Event, Track, changes_sign
 from ...tracking.zeros import LostError
-from ..dynamics.eigenvalues import COMMON_NOISE
+from ..dynamics.eigenvalues import COMMON_NOISE, spectrum_of
 from ..dynamics.normal_forms import lyapunov_and_noise
 from ..dynamics.system import System
 from .equilibrium_curves import CurvePoint, EquilibriumCurve, crossing_of_test
@@ -22,6 +25,7 @@ _ZERO_EIGENVALUE = 1e-6  # relative: zero, to the accuracy of a located point
 _STANDSTILL = 1e-9  # scaled speed of the parameters, below which they give no direction
 _NO_UNFOLDING = 1e-6  # of the second derivatives: zero, where Newton's method has met a double root
 _OFF_AXES = complex(0.6, 0.8)  # the direction of a shift that is unlikely to be an eigenvalue
+_APART = 1e-3  # the product of a pair's unit eigenvectors: under this they span their plane badly
 _NEARLY_THERE = 0.99  # of the way to a BT or ZH point: l1 can still be computed there
 
 
@@ -38,12 +42,13 @@ class FoldCurve(EquilibriumCurve):
     kind, condition, own_tests = "LP", FOLD, ("BT", "CP")
 
     def first_frame(self, y: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
-        left, _, right = np.linalg.svd(self.restricted(y, scale)[1][:, :-2])
-        return _frame(right[-1:], left.T[-1:])
+        jacobian = self.restricted(y, scale)[1][:, :-2]
+        return _frame(null_vector(jacobian)[None], null_vector(jacobian.T)[None])
 
     def inspect(self, point: CurvePoint, scale: np.ndarray, is_neutral: np.ndarray) -> tuple[list[float], list[int]]:
         # The frame is in the scales of the step's start, which differ from step to step only by positive factors.
-        (left, right), direction = point.frame[[LEFT, RIGHT], : len(self.moving)], np.zeros(self.system.n)
+        m, direction = len(self.moving), np.zeros(self.system.n)
+        left, right = point.frame[LEFT, :m], point.frame[RIGHT, :m]
         direction[self.moving] = right * scale[self.moving]
         second = self.system.equations.higher_derivatives[0](
             x=point.x, p=self.parameters_of(point), u=direction, v=direction
@@ -81,27 +86,34 @@ class FoldCurve(EquilibriumCurve):
         return bool(np.abs(push).max() > _NO_UNFOLDING * np.abs(matrix[-1]).max())
 
 
-def _critical_pair(eigenvalues: np.ndarray, product: float) -> tuple[list[int], float, float]:
-    """The two eigenvalues nearest +-i sqrt(product), with their sum and product. Past a BT point they are real."""
-    target = np.sqrt(complex(-product))
-    first = int(np.abs(eigenvalues - target).argmin())
-    wanted = eigenvalues[first].conjugate() if eigenvalues[first].imag else -target
-    gaps = np.abs(eigenvalues - wanted)
-    gaps[first] = np.inf
-    a, b = eigenvalues[first], eigenvalues[gaps.argmin()]
-    return [first, int(gaps.argmin())], float((a + b).real), float((a * b).real)
+def _critical_pair(eigenvalues: np.ndarray, product: float) -> tuple[list[int], float]:
+    """The two eigenvalues nearest +-i sqrt(product), with their product. Past a BT point they are real."""
+    values, target = eigenvalues.tolist(), cmath.sqrt(complex(-product))
+    gaps = [abs(value - target) for value in values]
+    first = gaps.index(min(gaps))
+    wanted = values[first].conjugate() if values[first].imag else -target
+    gaps = [math.inf if k == first else abs(value - wanted) for k, value in enumerate(values)]
+    second = gaps.index(min(gaps))
+    return [first, second], (values[first] * values[second]).real
 
 
 def _critical_plane(jacobian: np.ndarray, product: float) -> tuple[np.ndarray, np.ndarray]:
     """Rows that span the invariant plane of the critical pair, and the dual rows of the left one."""
-    identity = np.eye(len(jacobian))
     if len(jacobian) == 2:
-        return identity, identity
-    values = np.linalg.eigvals(jacobian).astype(complex)
-    critical = _critical_pair(values, product)[0]
-    first, second = values[critical]
-    # The plane is the kernel of (J - first)(J - second). Each factor is divided by J - shift, or the square of a
-    # fast rate would drown the slow ones.
+        return np.eye(2), np.eye(2)
+    jacobian = jacobian.copy()
+    spectrum = spectrum_of(jacobian, jacobian, np.ones(len(jacobian)))
+    if spectrum is None:
+        raise np.linalg.LinAlgError("the Jacobian has no eigenvalues")
+    values, critical = spectrum.values, _critical_pair(spectrum.values, product)[0]
+    first, second = map(values.item, critical)
+    q, p = spectrum.vectors[:, critical[0]], spectrum.left[critical[0]]
+    if first.imag and abs(overlap := sum(map(mul, p.tolist(), q.tolist()))) > _APART:
+        p = p * (2 / overlap)
+        return np.array([q.real, q.imag]), np.array([p.real, -p.imag])
+    identity = np.eye(len(jacobian))
+    # Beside a BT point the plane is the kernel of (J - first)(J - second). Each factor is divided by J - shift,
+    # or the square of a fast rate would drown the slow ones.
     shift = _OFF_AXES * max(abs(first), np.abs(np.delete(values, critical)).min())
     inverse = np.linalg.inv(jacobian - shift * identity)
     factors = identity + (shift - first) * inverse, identity + (shift.conjugate() - second) * inverse.conj()
@@ -134,11 +146,11 @@ class HopfCurve(EquilibriumCurve):
     def first_frame(self, y: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
         jacobian = self.restricted(y, scale)[1][:, :-2]
         plane, dual = _critical_plane(jacobian, omega**2)
-        return _frame(plane, dual, dual @ (jacobian @ plane.T))
+        return _frame(plane, dual, dual.dot(jacobian.dot(plane.T)))
 
     def inspect(self, point: CurvePoint, scale: np.ndarray, is_neutral: np.ndarray) -> tuple[list[float], list[int]]:
         (a, b, c, d), vectors = point.frame[EXTRA, :4], point.frame[:, : len(self.moving)]
-        critical, _, product = _critical_pair(point.eigenvalues, a * d - b * c)
+        critical, product = _critical_pair(point.eigenvalues, a * d - b * c)
         point.omega = math.sqrt(max(product, 0.0))
         jacobian = self.restricted(point.y, scale)[1][:, :-2]
         share = np.abs(vectors[RIGHT : RIGHT + 2].T @ vectors[LEFT : LEFT + 2])
@@ -158,7 +170,7 @@ class HopfCurve(EquilibriumCurve):
 
     @cached_property
     def _populations(self) -> list[int]:
-        return np.flatnonzero(self.system.invariant & ~self.pinned).tolist()
+        return [i for i in self.moving.tolist() if self.system.invariant[i]]
 
     def own_crossings(self, a: CurvePoint, b: CurvePoint) -> list[Crossing[CurvePoint]]:
         if changes_sign(a.tests[0], b.tests[0], TEST_NOISE):

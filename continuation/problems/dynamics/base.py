@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from operator import truediv
 from typing import Any
 
@@ -64,6 +63,10 @@ class ModelProblem(Problem[S]):
 class PointProblem(ModelProblem[S]):
     """A problem whose unknowns are one state and the free parameters."""
 
+    def __init__(self, system: System, fixed: np.ndarray, axes: Sequence[Axis]) -> None:
+        super().__init__(system, fixed, axes)
+        self._free, self._ranges = tuple(self.free), np.array([(axis.low, axis.high) for axis in axes], float)
+
     def state(self, sample: Sample) -> np.ndarray:
         return sample.y[: self.system.n]
 
@@ -79,10 +82,6 @@ class PointProblem(ModelProblem[S]):
 
     def longest_step(self, sample: S) -> float:
         return longest_from_point(self.parameter_speed(sample), self._reach(sample))
-
-    @cached_property
-    def _ranges(self) -> np.ndarray:
-        return np.array([(axis.low, axis.high) for axis in self.axes], float)
 
     def _plan(self, pace: Pace, pattern: float, least: list[float], most: list[float]) -> np.ndarray:
         """For quiet steps while the states' sizes are within these bounds, and far from any `ending`."""

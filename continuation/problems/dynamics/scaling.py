@@ -142,7 +142,7 @@ def _from_equations(
 def calibrate(system: System, parameters: np.ndarray, x: np.ndarray) -> None:
     """Set `system.scale` from the state x: its own size, unless it is near zero by the equations' own measure."""
     x = np.array(x, float)
-    _, jacobians, sensitivities = linearisation(system.field(parameters, system.axes), x[None])
+    _, jacobians, sensitivities = linearisation(system.bench(parameters, system.free).field, x[None])
     with np.errstate(all="ignore"):
         is_smooth = math.isfinite(jacobians.sum() + sensitivities.sum())
         scale = _from_equations(system, parameters, x, jacobians[0], sensitivities[:, 0]) if is_smooth else np.abs(x)

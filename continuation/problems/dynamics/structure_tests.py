@@ -1,10 +1,13 @@
 """Reading conservation laws and invariant subspaces from the equations, by trying them at seeded points."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
+
+from ...numerics.probes import are_clearly_independent
 
 Evaluate = Callable[[np.ndarray], np.ndarray]  # states (n, count) to derivatives (n, count)
 
@@ -27,26 +30,38 @@ def _factors(n: int, count: int, decades: float) -> np.ndarray:
 
 def trial_states(typical: np.ndarray, count: int, decades: float) -> np.ndarray:
     """States (n, count) spread about a typical one, keeping its signs."""
-    return np.where(typical == 0, 0.3, typical)[:, None] * _factors(len(typical), count, decades)
+    return np.array([[value or 0.3] for value in typical.tolist()]) * _factors(len(typical), count, decades)
 
 
 def invariant_planes(rhs: Evaluate, typical: np.ndarray) -> np.ndarray:
     """For each state, whether its derivative vanishes wherever it does."""
     n = len(typical)
     trials = trial_states(typical, _PLANE_TRIALS, 0.3) * _PLANE_SIZES
-    points = np.broadcast_to(trials[:, None, None, :], (n, 3, n, _PLANE_TRIALS)).copy()
-    own = np.arange(n)
-    points[own, 1, own], points[own, 2, own] = 0.0, 1e-300
-    away, on, beside = np.abs(rhs(points.reshape(n, -1))).reshape(points.shape)[own, :, own].transpose(1, 0, 2)
-    # x*log(x) is undefined on its plane, so its limit decides.
-    vanishes = (on == 0) | (np.isnan(on) & (beside <= _TENDS_TO_ZERO * away))
-    informative = np.isfinite(away) & (away > 0)
-    return (vanishes | ~np.isfinite(away)).all(axis=1) & informative.any(axis=1)
+    points = trials[:, None].repeat(3 * n, axis=1)  # for each state: away from its plane, on it, and beside it
+    blocks = points.reshape(3 * n * n, _PLANE_TRIALS)
+    own = [slice(k * n, None, 3 * n + 1) for k in range(3)]
+    blocks[own[1]], blocks[own[2]] = 0.0, 1e-300
+    rates = rhs(points.reshape(n, -1)).reshape(blocks.shape)
+    rows = zip(*(rates[part].tolist() for part in own))
+    return np.array([_vanishes_on_plane(*row) for row in rows], bool)
+
+
+def _vanishes_on_plane(away: list[float], on: list[float], beside: list[float]) -> bool:
+    """x*log(x) is undefined on its plane, so its limit decides."""
+    trials = [trial for trial in zip(away, on, beside) if math.isfinite(trial[0])]
+    return any(usual for usual, _, _ in trials) and all(
+        rate == 0 or (math.isnan(rate) and abs(limit) <= _TENDS_TO_ZERO * abs(usual)) for usual, rate, limit in trials
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _faces(n: int, count: int) -> np.ndarray:
+    return np.random.default_rng(2).random((n, count)) < 0.3
 
 
 def _keeps_orthant(rhs: Evaluate, trials: np.ndarray, exempt: Sequence[int]) -> bool:
     """Whether no state can turn negative while none is."""
-    at_zero = np.random.default_rng(2).random(trials.shape) < 0.3
+    at_zero = _faces(*trials.shape).copy()
     at_zero[list(exempt)] = False
     return not (rhs(np.where(at_zero, 0.0, trials))[at_zero] < 0).any()
 
@@ -92,6 +107,8 @@ def conservation_laws(rhs: Evaluate, typical: np.ndarray, preference: np.ndarray
     """Vectors c with c.f = 0 everywhere, each under the state that it can eliminate: the first in `preference`."""
     n = len(typical)
     near = rhs(trial_states(typical, 2 * n + 12, 0.3))
+    if are_clearly_independent(near.copy()):  # the usual case, and quicker
+        return {}
     near = near[:, np.isfinite(near).all(axis=0)]
     if near.shape[1] <= n:
         return {}

@@ -67,7 +67,7 @@ def _directions(free: tuple[int, ...], count: int) -> tuple[np.ndarray, np.ndarr
 
 
 class Bench(NamedTuple):
-    """A field with no free parameter, and work arrays. Setting them up would cost more than a solve at one point."""
+    """A field and work arrays. Setting them up would cost more than a solve at one point."""
 
     field: Field
     newton: NewtonWork
@@ -141,10 +141,10 @@ def _shares(axis: int, count: int) -> np.ndarray:
     return np.mod(np.sqrt(2 + axis) * np.arange(1, count + 1), 1.0)
 
 
-@functools.lru_cache(maxsize=32)
-def _bench(equations: Equations, _thread: int) -> Bench:
+@functools.lru_cache(maxsize=64)
+def _bench(equations: Equations, free: tuple[int, ...], _thread: int) -> Bench:
     n, count = len(equations.kept), equations.parameter_count + 1
-    field = Field(equations.address((), ()), np.zeros(count), *_directions((), count), *equations.bandwidths)
+    field = Field(equations.address((), ()), np.zeros(count), *_directions(free, count), *equations.bandwidths)
     return Bench(field, newton_work(n))
 
 
@@ -161,7 +161,6 @@ class System:
         assert not model.structure.delays, "a model with delays needs its ladders"
         self.model, self.axes = model, tuple(axes)
         self.names = list(model.parameters)
-        self.free = [self.names.index(axis.name) if axis.name else -1 for axis in self.axes]
         self.effort = 0  # mesh intervals and time steps so far: a measure of work that, unlike time, repeats exactly
         self._latest_field: tuple[bytes, Field] | None = None
         guess, self._rates, images = model.initial_vector(), model.structure, tuple[Node, ...]()
@@ -183,28 +182,33 @@ class System:
         # For choosing how hard to search: a ladder's states are no harder than the oscillator that a delay amounts to.
         self.dimension = self.n - int(self.is_past.sum()) + 2 * bool(model.past)
 
-        self.offset, expansion, extras = np.zeros(len(guess)), np.eye(len(guess)), []
+        self.offset, self.expansion, extras = np.zeros(len(guess)), np.zeros((len(guess), self.n)), []
+        self.expansion[self.kept, range(self.n)] = 1.0
         for state, law in laws.items():
-            self.offset[state], expansion[state] = law @ guess, -law
+            self.offset[state], self.expansion[state] = law @ guess, -law[self.kept]
             extras += [self.offset[state], *terms[state].values()]
-        self.expansion = expansion[:, self.kept]
         self.eliminated = list(laws)
         self.is_plain = self.kept == list(range(len(guess)))
-        self.parameters = np.concatenate([model.parameter_vector(), extras, [0.0]])
+        self.parameters = np.array([*model.parameters.values(), *extras, 0.0], float)
+
+        self.free = tuple(self.index(axis.name) for axis in self.axes)
 
         # The states that can be absent: each on a plane of its own, and also together with others.
         self.invariant, self.perishable = self._populations(guess, like)
         periods = model.angle_periods() if model.is_map else {}  # the angles of a flow are lifted away
         self.periods = np.array([periods.get(model.states[i], 0.0) for i in self.kept])
-        self.invariant, self.perishable = (flags & (self.periods == 0) for flags in (self.invariant, self.perishable))
+        if periods:
+            self.invariant, self.perishable = (
+                flags & (self.periods == 0) for flags in (self.invariant, self.perishable)
+            )
         self.low, self.high = np.array([model.domain.get(name, (-np.inf, np.inf)) for name in model.states]).T
-        self.scale = np.where(self.guess == 0, 1.0, np.abs(self.guess))  # until it is calibrated
+        self.scale = np.array([abs(value) or 1.0 for value in self.guess.tolist()])  # until it is calibrated
 
     def _populations(self, guess: np.ndarray, like: "System | None") -> tuple[np.ndarray, np.ndarray]:
         if like is not None and like.kept[: self.n] == self.kept:
             return like.invariant[: self.n], like.perishable[: self.n]
         invariant = invariant_planes(lambda x: self.equations.rhs(x=x, p=self._varied(self.parameters, x)), self.guess)
-        if invariant.all():
+        if all(invariant.tolist()):
             return invariant, invariant
         return invariant, invariant | perishable_states(self._full_rhs, guess, sorted(self.model.auxiliary))[self.kept]
 
@@ -246,7 +250,7 @@ class System:
 
     def _varied(self, parameters: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Parameters for each column of x, the free ones spread over their ranges."""
-        values = np.repeat(parameters[:, None], x.shape[1], axis=1)
+        values = parameters[:, None].repeat(x.shape[1], axis=1)
         for k, axis in enumerate(self.axes):
             values[self.index(axis.name)] = axis.low + _shares(k, x.shape[1]) * axis.width
         return values
@@ -316,11 +320,10 @@ class System:
             latest = self._latest_field = key, self._new_field(parameters, (), None, {}, False)
         return latest[1]
 
-    def bench(self, parameters: np.ndarray | None = None) -> Bench:
-        """This thread's own, for work at one point. Its field has these parameters only until others are given."""
-        bench = _bench(self.equations, threading.get_ident())
-        if parameters is not None:
-            bench.field.parameters[:] = parameters
+    def bench(self, parameters: np.ndarray, free: tuple[int, ...] = ()) -> Bench:
+        """This thread's own, for work at one point. Its field has these parameters only until the next call."""
+        bench = _bench(self.equations, free, threading.get_ident())
+        bench.field.parameters[:] = parameters
         return bench
 
     def _new_field(
@@ -392,7 +395,10 @@ class System:
 
     def is_physical(self, x: np.ndarray) -> np.ndarray:
         """Whether states (..., n) have nothing negative that the equations keep non-negative from the initial state."""
-        negative = self.expand(x) < -ON_BOUND * self.full_scale()
+        full = self.expand(x)
+        if full.ndim == 1 and min(full.tolist()) >= 0:  # the usual case, and quicker
+            return np.True_  # type: ignore[return-value]
+        negative = full < -ON_BOUND * self.full_scale()
         return ~(negative & self.nonnegative if negative.any() else negative).any(axis=-1)
 
     def inside(self, x: np.ndarray) -> np.ndarray:

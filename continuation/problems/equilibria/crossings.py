@@ -67,7 +67,7 @@ def _has_pairs_on_both_sides(a: Equilibrium, b: Equilibrium) -> bool:
 
 def crossings_of_pairs(a: Equilibrium, b: Equilibrium, crossed: list[int]) -> list[Crossing[Equilibrium]]:
     """A crossing for each pair, where the sorted real parts do not tell them apart or cancel each other."""
-    if a.is_critical() and b.is_critical() and (pairs := _pairs_that_cross(a, b)):
+    if a.unstable is None and b.unstable is None and (pairs := _pairs_that_cross(a, b)):
         # On a line of equilibria one eigenvalue stays zero, and a pair that passes it takes its place in the order.
         return [_crossing_of_pair(start, end) for start, end in pairs]
     if len(crossed) > 2:
@@ -92,10 +92,11 @@ def turns_unseen(a: Equilibrium, b: Equilibrium, k: int) -> bool:
 
 def fold_or_none(a: Equilibrium, b: Equilibrium, sample: Equilibrium) -> str | None:
     """At a fold an eigenvalue is zero. Where rounding has spoilt the tangent, the parameter turns without that."""
-    before, after, least = (np.abs(s.eigenvalues).min(initial=math.inf) for s in (a, b, sample))
+    sizes = [list(map(math.hypot, s.tests, s.imaginary)) for s in (a, b, sample)]
+    before, after, least = (min(own, default=math.inf) for own in sizes)
     if math.inf in (before, after, least):  # there is no Jacobian to ask
         return "LP"
-    noise = sample.noises[int(np.abs(sample.eigenvalues).argmin())]
+    noise = sample.noises[sizes[2].index(least)]
     return "LP" if least <= noise + _VANISHED * max(before, after) else None
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 import operator
+from bisect import bisect
 from collections.abc import Sequence
 from functools import partial
 
@@ -20,7 +21,7 @@ from ..dynamics.presence import ABSENT
 from ..dynamics.scaling import local_scale
 from ..dynamics.system import System, linearisation
 from .crossings import crossings_of_pairs, fold_or_none, hopf_beside_zero, hopf_or, real_part, turns_unseen
-from .sample import Equilibrium, Gauge
+from .sample import Equilibrium, Gauge, count_unstable
 
 _ITERATIONS = 12
 _SWITCH_DISTANCE = 2e-3  # scaled: clear of a branch point, yet short of the next special point
@@ -52,10 +53,9 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
     def __init__(self, system: System, fixed: np.ndarray, axis: Axis, pinned: np.ndarray) -> None:
         super().__init__(system, fixed, [axis])
         self.axis, self.pinned = axis, pinned
-        self._field, self.looks_ahead = system.field(fixed, [axis]), system.n <= FEW_STATES
+        self.looks_ahead = system.n <= FEW_STATES
         is_fixed = map(operator.or_, pinned.tolist(), system.is_past.tolist())
         low = [0.0 if stays else _SMALL * scale for stays, scale in zip(is_fixed, system.scale.tolist())]
-        self._work = system.bench().newton
         self._gauge = Gauge(system.scale, low, [math.inf] * system.n)
         self._bounded_to = 0.0  # the reach up to which the branch is known not to run off to infinity
 
@@ -96,19 +96,9 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
         plan: np.ndarray,
         rows: np.ndarray,
     ) -> int:
+        field, work = self.system.bench(self.fixed, self._free)
         return equilibrium_steps(
-            self._field,
-            self.pinned,
-            self._work,
-            gauge.floor,
-            self._ranges,
-            y,
-            tangent,
-            ds,
-            hold,
-            iterations,
-            plan,
-            rows,
+            field, self.pinned, work, gauge.floor, self._ranges, y, tangent, ds, hold, iterations, plan, rows
         )
 
     def quiet_steps(self, sample: Equilibrium, pace: Pace) -> list[Equilibrium]:
@@ -147,7 +137,7 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
     def _regauged(self, sample: Equilibrium) -> Equilibrium:
         """The sample with the units for steps from it, and its tangent of length one in those."""
         old, sample.gauge = sample.gauge, self._gauge_at(sample)
-        if sample.gauge is not old and (sample.gauge.floor != old.floor).any():
+        if sample.gauge is not old and sample.gauge.floor.tolist() != old.floor.tolist():
             sample.tangent = sample.tangent / np.linalg.norm(sample.tangent / self.signature(sample)[1])
             sample.rates = [sample.tangent.item(-1)]
         return sample
@@ -166,12 +156,13 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
             return
         sample.tests, sample.imaginary = spectrum.values.real.tolist(), spectrum.values.imag.tolist()
         sample.noises, sample.least_frequencies = spectrum.noise.tolist(), spectrum.least_frequency.tolist()
+        sample.unstable = count_unstable(sample.tests, sample.noises)
         sample.noise = min(zip(sample.tests, sample.noises), key=lambda e: abs(e[0]) / e[1] if e[1] else math.inf)[1]
 
     def _null_directions(self, y: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Singular values, ascending, and unit vectors of the scaled [J f_p] at y; the first is always null."""
         parameters, moving = self.with_free(y[-1:]), np.append(~self.pinned, True)
-        _, jacobian, sensitivity = linearisation(self.system.field(parameters, self.axes), y[None, :-1])
+        _, jacobian, sensitivity = linearisation(self.system.bench(parameters, self._free).field, y[None, :-1])
         matrix = np.column_stack([jacobian[0], sensitivity[0, 0]]) * scale
         beside = np.abs(neighbours(self.system, parameters, y[:-1], _AWAY).jacobians[1]) * scale[:-1]
         sizes = np.hstack([np.abs(matrix[:, moving]), beside[:, ~self.pinned]])
@@ -198,7 +189,7 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
             heading = null[1][0] * self.scale_at(y) * (1.0 if null[1][0, -1] >= 0 else -1.0)
             sample = self._solve(y, heading, self._gauge, 0.0, hold, _ITERATIONS, blurred=0.0)
         sample = sample and self._analysed(sample.y, sample.tangent, self._gauge)
-        if sample is None or (self._regauged(sample).gauge.floor == self._gauge.floor).all():
+        if sample is None or self._regauged(sample).gauge.floor.tolist() == self._gauge.floor.tolist():
             return sample
         finer = self._solve(sample.y, sample.tangent, sample.gauge, 0.0, hold, _ITERATIONS)
         return finer and self._analysed(finer.y, finer.tangent, finer.gauge)
@@ -334,6 +325,8 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
     def _snapped(self, y: np.ndarray, gauge: Gauge) -> np.ndarray:
         """y with the populations that are within rounding of zero put there, if nothing then flows into them."""
         system = self.system
+        if not any(system.perishable.tolist()):
+            return y
         gone = system.perishable & (np.abs(y[:-1]) < ABSENT * gauge.floor)
         if not system.stay_absent(self.with_free(y[-1:]), np.where(gone, 0.0, y[:-1])):
             gone &= system.invariant
@@ -363,11 +356,12 @@ def _read(row: np.ndarray, gauge: Gauge) -> tuple[Equilibrium, float, float]:
     middle, end = HEAD + n + 1, HEAD + 2 * n + 2
     if math.isnan(noise):  # there is no Jacobian
         n, noise, nearest, radius = 0, 0.0, math.inf, 0.0
+    real = numbers[end : end + n]
     # By position, as keywords would slow every step.
     sample = Equilibrium(
         row[HEAD:middle], row[middle:end], [numbers[middle - 1]], [numbers[end - 1]], bend, error, sign, logarithm,
-        numbers[end : end + n], noise, arc, numbers[end + n : end + 2 * n], [noise] * n, [BLURRED * noise] * n, gauge,
-        nearest > _PLAIN * radius,
+        real, noise, arc, numbers[end + n : end + 2 * n], [noise] * n, [BLURRED * noise] * n, gauge,
+        nearest > _PLAIN * radius, bisect(real, 0.0, key=operator.neg) if n and nearest > noise else None,
     )  # fmt: skip
     return sample, nearest, radius
 

@@ -16,6 +16,12 @@ class Gauge(NamedTuple):
     high: list[float]
 
 
+def count_unstable(reals: list[float], noises: list[float]) -> int | None:
+    if any(abs(real) <= noise for real, noise in zip(reals, noises)):
+        return None
+    return sum(real > 0 for real in reals)
+
+
 @dataclass(slots=True, eq=False)
 class Equilibrium(Sample):
     """`tests` holds the eigenvalues' real parts, descending; the lists are empty where there is no Jacobian.
@@ -28,6 +34,8 @@ class Equilibrium(Sample):
     least_frequencies: list[float] = field(default_factory=list)
     gauge: Gauge = None  # type: ignore[assignment]
     is_plain: bool = False  # whether the common noise is enough to find a zero of a real part within a step from here
+    # The number of eigenvalues right of the axis. None if any is too near it to tell, or there is no Jacobian.
+    unstable: int | None = None
     frequency: float | None = None  # of the pair that crosses here, where several are on the axis
 
     @property
@@ -42,16 +50,6 @@ class Equilibrium(Sample):
     def stable(self) -> bool | None:
         """None where the linearisation does not decide."""
         return self.tests[0] < 0 if self.tests and abs(self.tests[0]) > self.noises[0] else None
-
-    @property
-    def unstable(self) -> int | None:
-        """The number of eigenvalues right of the axis. None if any is too near it to tell, or there is no Jacobian."""
-        count = 0
-        for real, noise in zip(self.tests, self.noises):
-            if abs(real) <= noise:
-                return None
-            count += real > 0
-        return count if self.tests else None
 
     def is_critical(self, margin: float = 1.0) -> bool:
         """Whether an eigenvalue is within so many times its own noise of the axis."""
