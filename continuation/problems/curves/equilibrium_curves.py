@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from ...numerics.compiler.jit import Field
-from ...numerics.critical import CurveWork, curve_work
+from ...numerics.critical import HOPF, CurveWork, curve_work
 from ...numerics.critical_steps import curve_steps
 from ...numerics.critical_tests import MARGIN, TEST_NOISE, TestWork, work_for_tests
 from ...numerics.null_vectors import null_vector
@@ -33,8 +33,8 @@ class CurvePoint(Sample):
     others: np.ndarray = None  # type: ignore[assignment]
     noises: list[float] = field(default_factory=list)  # one for each test
     omega: float = 0.0
-    # l1, or that of a fold's normal form. It is in scaled states, so only its sign means anything; 0 if it has none.
-    coefficient: float = 0.0
+    l1: float = 0.0  # in scaled states, so that only its sign means anything; 0 if it has none
+    quadratic: float = 0.0  # the coefficient of a fold's normal form, up to a positive factor
     weight: float = 0.0  # a factor that takes the poles out of l1
     is_clear: bool = False  # whether the kernel could tell the sign of every test
     stable: None = None
@@ -42,10 +42,6 @@ class CurvePoint(Sample):
     @property
     def x(self) -> np.ndarray:
         return self.y[:-2]
-
-    @property
-    def l1(self) -> float:
-        return self.coefficient
 
 
 @lru_cache(maxsize=16)
@@ -128,10 +124,11 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
             if math.isnan(noise):
                 points.append(CurvePoint(*place, bend, error, frame=frames[k]))
                 continue
+            l1, quadratic = (coefficient, 0.0) if self.condition == HOPF else (0.0, coefficient)
             # By position, as keywords would slow every step.
             points.append(CurvePoint(
                 *place, bend, error, 0.0, 0.0, numbers[end:], noise, arc, frames[k], spectra[k, 0],
-                spectra[k, 1, :others], [TEST_NOISE] * own + [level] * others, omega, coefficient, weight, True,
+                spectra[k, 1, :others], [TEST_NOISE] * own + [level] * others, omega, l1, quadratic, weight, True,
             ))  # fmt: skip
         return points
 

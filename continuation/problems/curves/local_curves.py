@@ -53,8 +53,8 @@ class FoldCurve(EquilibriumCurve):
         second = self.system.equations.higher_derivatives[0](
             x=point.x, p=self.parameters_of(point), u=direction, v=direction
         )
-        point.coefficient = float(left @ (second / scale[:-2])[self.moving])
-        tests = [float(left @ right), float(cusp_test(point.tangent, scale, point.coefficient))]
+        point.quadratic = float(left @ (second / scale[:-2])[self.moving])
+        tests = [float(left @ right), float(cusp_test(point.tangent, scale, point.quadratic))]
         return tests, [int(np.abs(point.eigenvalues).argmin())]
 
     def other_crossing(self, eigenvalue: complex) -> str | None:
@@ -76,7 +76,7 @@ class FoldCurve(EquilibriumCurve):
             if before @ after < 0:  # it touches a curve of branch points, where the defining system is singular
                 found.append(Crossing(lambda point: float(before @ self._push(point)), lambda _: "CP", singular=True))
             else:
-                found.append(Crossing(lambda point: point.coefficient, lambda _: "CP"))
+                found.append(Crossing(lambda point: point.quadratic, lambda _: "CP"))
         return found
 
     def is_unfolded(self, x: np.ndarray, values: Sequence[float]) -> bool:
@@ -163,9 +163,9 @@ class HopfCurve(EquilibriumCurve):
         weighted = math.nan
         if found is not None:
             l1, noise = found
-            point.coefficient = 0.0 if any(map(is_neutral.item, others)) else l1  # as on a line of equilibria
+            point.l1 = 0.0 if any(map(is_neutral.item, others)) else l1  # as on a line of equilibria
             point.noises[1] = NOISE_MARGIN * L1_GAIN * noise * abs(point.weight)
-            weighted = point.coefficient * point.weight
+            weighted = point.l1 * point.weight
         return list(map(float, hopf_tests(product, rate, weighted))), critical
 
     @cached_property
@@ -184,16 +184,14 @@ class HopfCurve(EquilibriumCurve):
             return [Crossing(partial(_state, state), lambda _: "ZH", singular=True)]
         if changes_sign(a.tests[1], b.tests[1]):
             return [crossing_of_test(1, _bautin_or_pole)]
-        if changes_sign(
-            a.coefficient, b.coefficient
-        ):  # through a pole, or at a GH point beside a ZH point that has none
+        if changes_sign(a.l1, b.l1):  # through a pole, or at a GH point beside a ZH point that has none
             return [Crossing(lambda point: point.tests[1] * point.weight, _bautin_or_pole)]
         return []
 
     def _rule_out_bautin(self, point: CurvePoint, ds: float) -> None:
         """No GH point can be bracketed across a place where l1 is singular, ds away. One before it cuts the step."""
         last = self.advance(point, _NEARLY_THERE * ds)
-        if last is not None and changes_sign(point.coefficient, last.coefficient):
+        if last is not None and changes_sign(point.l1, last.l1):
             raise LostError
 
     def other_crossing(self, eigenvalue: complex) -> str | None:
