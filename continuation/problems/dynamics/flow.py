@@ -33,7 +33,7 @@ class Happening(NamedTuple):
 
 def _with_traces(system: System, parameters: np.ndarray, x: np.ndarray, share: float) -> np.ndarray:
     """x with each empty stage given what flows into it in a share of the shortest time scale, and so a logarithm."""
-    if (x < 0).any() or system.stay_absent(parameters, x):
+    if np.count_nonzero(x) == len(x) or (x < 0).any() or system.stay_absent(parameters, x):
         return x
     (f,), (jacobian,), _ = linearisation(system.field(parameters), x[None])
     rates = np.abs(np.append(f[x > 0] / x[x > 0], jacobian.diagonal()))
@@ -66,10 +66,12 @@ class Flow:
         slack = (_SLACK_TOLS * tol + ON_BOUND) * system.scale
         low = np.maximum(system.low[system.kept] - slack, -self.far)
         high = np.minimum(system.high[system.kept] + slack, self.far)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self.u = np.where(logged, np.maximum(np.log(np.abs(x)), _ABSENT), x)
-            near, away = np.where(self.signs < 0, [-high, -low], [low, high])
-            low, high = np.where(logged, np.log([np.maximum(near, 0.0), away]), [low, high])
+        self.u = np.array(x, dtype=float)
+        if np.count_nonzero(logged):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                self.u = np.where(logged, np.maximum(np.log(np.abs(x)), _ABSENT), x)
+                near, away = np.where(self.signs < 0, [-high, -low], [low, high])
+                low, high = np.where(logged, np.log([np.maximum(near, 0.0), away]), [low, high])
         self.course = integrator.Course(_ERROR_FLOOR * system.scale, logged, logged & (x == 0), low, high)
         self.time, self.longest, self.h = 0.0, 0.0, self._first_step()
         self.happenings: list[Happening] = []
@@ -86,11 +88,13 @@ class Flow:
         return np.where(self.course.frozen, 0.0, self.direction * f / sizes), jacobian
 
     def _first_step(self) -> float:
-        moving = ~self.course.frozen
         with np.errstate(all="ignore"):
             rates, jacobian = self._rates()
-            rates = np.append(rates, np.sqrt(np.abs(jacobian * jacobian.T))[moving][:, moving])
-        fastest = np.abs(rates[np.isfinite(rates)]).max(initial=0.0)
+            loops = np.abs(jacobian * jacobian.T)
+        if np.count_nonzero(frozen := self.course.frozen):
+            loops[frozen], loops[:, frozen] = 0.0, 0.0
+        strongest = np.maximum.reduce(loops, axis=None, initial=0.0, where=np.isfinite(loops))
+        fastest = max(math.sqrt(strongest), *(abs(rate) for rate in rates.tolist() if math.isfinite(rate)), 0.0)
         return _FIRST_STEP / fastest if fastest > 0 else 1.0
 
     def advance(self, steps: int, until: float = math.inf) -> Piecewise:
