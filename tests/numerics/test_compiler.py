@@ -176,13 +176,20 @@ def kernels(cold, monkeypatch):
 def test_the_first_share_comes_back_through_the_cache(kernels):
     leader, second, other = kernels
     assert other(1.0) == 0.5 and leader(1.0) == 2.0
-    assert leader.stats.cache_hits and not leader.stats.cache_misses and second.signatures
+    assert leader.stats.cache_hits and not leader.stats.cache_misses and second(1.0) == 3.0
 
 
-def test_the_second_share_does_if_the_first_is_needed_at_once(kernels):
-    leader, second, _ = kernels
-    assert leader(1.0) == 2.0 and second(1.0) == 3.0
-    assert second.stats.cache_hits and not second.stats.cache_misses
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize("leader_comes_first", [False, True])
+def test_each_kernel_of_the_second_share_is_compiled_once(cold, monkeypatch, leader_comes_first):
+    monkeypatch.setattr(beside, "_can_fork", lambda: True)
+    (inlet, outlet), leader = os.pipe(), jit.kernel(double)
+    beside.leads_share(leader)
+    second = [(SimpleNamespace(compile=lambda _, k=k: os.write(outlet, bytes([k]))), ()) for k in range(9)]
+    with beside.compiling_beside(lambda: ([(leader, (1.0,))], second)):
+        assert leader_comes_first or jit.kernel(halve)(1.0) == 0.5
+        assert leader(1.0) == 2.0
+    assert sorted(os.read(inlet, 99)) == list(range(9))
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

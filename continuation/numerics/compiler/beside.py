@@ -1,11 +1,12 @@
 """Sharing a first run's compiling with a process on a second core. Its kernels come back through the cache."""
 
+import itertools
 import os
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
@@ -14,8 +15,9 @@ from numba.core import event
 
 from ...progress import reporting
 
-Calls = Sequence[tuple[Any, tuple[Any, ...]]]  # kernels, each with arguments of the types that it gets
-Shares = Callable[[], tuple[Calls, Calls]]  # two sets that take about as long
+Call = tuple[Any, tuple[Any, ...]]  # a kernel, with arguments of the types that it gets
+Calls = Sequence[Call]
+Shares = Callable[[], tuple[Calls, Calls]]  # the first is for one process, and the second is divided as time allows
 
 
 def signature_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -27,12 +29,17 @@ def _can_fork() -> bool:
     return sys.platform == "linux" and threading.active_count() == 1 and len(os.sched_getaffinity(0)) > 1
 
 
-def _compile(calls: Calls) -> None:
+def _claimed(calls: Iterable[Call], tokens: int) -> Iterator[Call]:
+    """Two processes begin at opposite ends of a list, and meet when a pipe with a byte for each entry is empty."""
+    return itertools.takewhile(lambda _: os.read(tokens, 1), calls)
+
+
+def _compile(calls: Iterable[Call]) -> None:
     for kernel, arguments in calls:
         kernel.compile(signature_of(arguments))
 
 
-def _compile_and_exit(calls: Calls) -> NoReturn:
+def _compile_and_exit(calls: Iterable[Call]) -> NoReturn:
     """Whatever fails here is compiled again when it is needed, and is reported then."""
     try:
         warnings.simplefilter("ignore")
@@ -48,29 +55,33 @@ class _Helper(event.Listener):
     def __init__(self, shares: Shares) -> None:
         self._shares, self._is_due = shares, True
         self._child, self._ended = 0, -1  # a pipe tells of the child's end, even to processes forked later
-        self._own: Calls = ()
+        self._tokens = -1
+        self._own: Iterable[Call] = ()
 
     def on_start(self, compilation: Any) -> None:
         if not (self._is_due and _can_fork()):
             return
         self._is_due, (first, second) = False, self._shares()
-        theirs, own = (second, ()) if compilation.data["dispatcher"] is first[0][0] else (first, second)
-        ended, alive = os.pipe()
+        theirs = () if compilation.data["dispatcher"] is first[0][0] else first
+        (ended, alive), (tokens, feed) = os.pipe(), os.pipe()
+        os.write(feed, bytes(len(second)))
+        os.close(feed)
         try:
             child = os.fork()
         except OSError:  # no process to spare
             os.close(ended)
+            os.close(tokens)
         else:
             if not child:
-                _compile_and_exit(theirs)
-            self._child, self._ended, self._own = child, ended, own
+                _compile_and_exit(itertools.chain(theirs, _claimed(reversed(second), tokens)))
+            self._child, self._ended, self._tokens, self._own = child, ended, tokens, _claimed(second, tokens)
         os.close(alive)
 
     def on_end(self, _: Any) -> None:
         """The child is awaited when its kernels are needed."""
 
     def catch_up(self) -> None:
-        """Compile this process's share, and wait for the child's."""
+        """Compile what the child has not begun, and wait for the rest."""
         own, self._own = self._own, ()
         _compile(own)
         if self._child:
@@ -79,6 +90,7 @@ class _Helper(event.Listener):
     def dismiss(self) -> None:
         if self._child:
             os.close(self._ended)
+            os.close(self._tokens)
             with suppress(OSError):  # the application has the system reap its children
                 if not os.waitpid(self._child, os.WNOHANG)[0]:
                     os.kill(self._child, signal.SIGKILL)
