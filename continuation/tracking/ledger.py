@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from operator import lt, sub
 from typing import Any
 
 import numpy as np
@@ -105,13 +106,14 @@ class Ledger:
     def register(self, problem: Any, event: Event[Any], owner: Traced) -> tuple[Special, bool]:
         """The entry for an event, and whether it is new."""
         signature, scale = problem.signature(event.sample)
-        for known in self.specials:
-            alike = known.kind == event.kind and len(known.signature) == len(signature)
-            alike = alike and (np.abs(known.signature - signature) < SAME * problem.agreement * scale).all()
-            if alike and problem.is_same_point(known.event, event):
+        alike = [known for known in self.specials if known.kind == event.kind]
+        values, reach = signature.tolist(), (SAME * problem.agreement * scale).tolist()
+        for known in alike:
+            gaps = map(abs, map(sub, known.signature.tolist(), values))
+            is_near = len(known.signature) == len(values) and all(map(lt, gaps, reach))
+            if is_near and problem.is_same_point(known.event, event):
                 return known, False
-        number = 1 + sum(known.kind == event.kind for known in self.specials)
-        self.specials.append(Special(problem, event, owner, signature, label=f"{event.kind}{number}"))
+        self.specials.append(Special(problem, event, owner, signature, label=f"{event.kind}{len(alike) + 1}"))
         return self.specials[-1], True
 
     def of_kind(self, *kinds: str) -> list[Special]:

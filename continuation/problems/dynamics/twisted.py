@@ -5,7 +5,7 @@ singular one is bordered by a generic row and column, which are eliminated last 
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +17,10 @@ class _Layout(NamedTuple):
     places: np.ndarray  # (N, n): of each unknown, and of the equation that leads on from it
     of_maps: np.ndarray  # where their entries go in LAPACK's band storage, flat
     of_next: np.ndarray  # and the coefficients of h[j + 1]
+    generic: np.ndarray  # (N, n)
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=32)
 def _layout(count: int, n: int) -> _Layout:
     segments, band = np.arange(count), 3 * n - 1
     places = n * np.minimum(2 * segments, 2 * (count - segments) - 1)[:, None] + np.arange(n)
@@ -27,7 +28,12 @@ def _layout(count: int, n: int) -> _Layout:
     def stored(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return np.asarray(columns * (3 * band + 1) + 2 * band + rows - columns)
 
-    return _Layout(band, places, stored(places[:, :, None], places[:, None]), stored(places, np.roll(places, -1, 0)))
+    of_maps, of_next = stored(places[:, :, None], places[:, None]), stored(places, np.roll(places, -1, 0))
+    return _Layout(band, places, of_maps, of_next, np.sin(1.0 + np.arange(places.size) ** 2.0).reshape(places.shape))
+
+
+def _inner(a: np.ndarray, b: np.ndarray) -> Any:
+    return np.add.reduce(a * b, axis=None)
 
 
 class Twisted:
@@ -35,7 +41,7 @@ class Twisted:
         from scipy.linalg import lapack  # slow to import, and most diagrams in the plane do without
 
         count, n, _ = maps.shape
-        self._band, self._places, of_maps, of_next = _layout(count, n)
+        self._band, self._places, of_maps, of_next, self._generic = _layout(count, n)
         is_complex = isinstance(twist, complex)
         factor, self._substitute = (lapack.zgbtrf, lapack.zgbtrs) if is_complex else (lapack.dgbtrf, lapack.dgbtrs)
         flat = np.zeros(count * n * (3 * self._band + 1), type(twist))
@@ -58,16 +64,15 @@ class Singular(Twisted):
 
     def __init__(self, maps: np.ndarray, twist: complex) -> None:
         super().__init__(maps, twist)
-        self._generic = np.sin(1.0 + np.arange(self._places.size) ** 2.0).reshape(self._places.shape)
         response = self.solve(self._generic)
-        self.miss = 1 / (self._generic * response).sum()
+        self.miss = 1 / _inner(self._generic, response)
         self.null, self._left = response * self.miss, self.solve(self._generic, transposed=True) * self.miss
 
     def excess(self, added: np.ndarray) -> complex:
         """How far from solvable it is with this side, in the units of `miss`."""
-        return complex((self._left * added).sum())
+        return complex(_inner(self._left, added))
 
     def solvable(self, added: np.ndarray) -> np.ndarray:
         """The solution for a side without excess. Rounding may add any multiple of `null`, so that is taken out."""
         solution = self.solve(added)
-        return np.asarray(solution - (self._generic * solution).sum() * self.null)
+        return np.asarray(solution - _inner(self._generic, solution) * self.null)

@@ -1,5 +1,7 @@
 """Finding a first equilibrium from a rough guess, and the places at which to search for more."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...results.point import Point
@@ -34,7 +36,7 @@ _SAME_BRANCH = 0.3  # scaled: a nudge moves an equilibrium less, even at a cusp
 
 def _first_inside(system: System, parameters: np.ndarray, guesses: np.ndarray) -> np.ndarray | None:
     found = roots.newton(system, parameters, guesses)
-    return next(iter(found[system.inside(found)]), None)
+    return next((x for x in found if system.inside(x)), None)
 
 
 def equilibrium_near(system: System, parameters: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
@@ -69,13 +71,18 @@ def _carried_into_range(line: Line) -> np.ndarray | None:
     return None
 
 
+def _outwards(line: Line, value: float) -> Iterator[float]:
+    yield value
+    yield from sorted(line.spread(9), key=lambda other: abs(other - value))
+
+
 def first_equilibrium(line: Line, rng: np.random.Generator) -> tuple[np.ndarray, float] | None:
     """The equilibrium that the initial state stands for, and the parameter value, inside the range, that it has."""
     system, value = line.system, line.home
     x = _carried_into_range(line) if line.own != value else None
     if x is not None:
         return x, value
-    for candidate in [value, *sorted(line.spread(9), key=lambda other: abs(other - value))]:
+    for candidate in _outwards(line, value):
         parameters = line.at(candidate)
         x = equilibrium_near(system, parameters, system.guess)
         x = next(iter(roots.search(system, parameters, rng)), None) if x is None else x
