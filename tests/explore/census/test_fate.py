@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 import continuation as ct
 from continuation.explore.census.fate import fate
+from continuation.problems.cycles import capture
 from continuation.problems.dynamics.line import Line
 from continuation.problems.dynamics.system import System
 from continuation.problems.families import families_along
@@ -33,6 +34,19 @@ def test_a_slow_spiral_inwards_ends_at_the_focus():
     found = fate_of(SPIRAL, -1e-4, [1.0, 0.0])
     assert found.kind == "equilibrium"
     assert found.x == pytest.approx([0, 0], abs=1e-12)
+
+
+def test_a_spiral_is_not_solved_for_at_every_turn(monkeypatch):
+    tries, solve = [], capture.from_loop
+    monkeypatch.setattr(capture, "from_loop", lambda *loop: tries.append(loop) or solve(*loop))
+    assert fate_of(SPIRAL, -1e-4, [1.0, 0.0]).kind == "equilibrium" and 0 < len(tries) <= 3
+
+
+def test_a_cycle_inside_a_loop_that_failed_is_still_found(monkeypatch):
+    failures, solve = [None], capture.from_loop
+    monkeypatch.setattr(capture, "from_loop", lambda *loop: failures.pop() if failures else solve(*loop))
+    found = fate_of(SPIRAL, 1e-3, [1.5, 0.0])
+    assert not failures and found.extremes == pytest.approx(np.array([[-1, -1], [1, 1]]), abs=1e-5)
 
 
 def test_a_slow_spiral_outwards_ends_on_the_cycle():
