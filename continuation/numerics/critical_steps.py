@@ -54,7 +54,7 @@ def curve_steps(
             clear_tests(field, work, tests, frames[k], row, spectra[k])
         if len(plan):
             is_plain = not (np.isnan(row[NOISE]) or _has_passed_zero(start, y, n))
-            ds = next_if_quiet(plan, ranges, row, size, ds) if is_plain else 0.0
+            ds = next_if_quiet(plan, ranges, row, y, tangent, ds) if is_plain else 0.0
             if not ds:
                 return k
         start, heading, frame = y, tangent, frames[k]

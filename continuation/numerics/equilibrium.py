@@ -171,10 +171,11 @@ def _step(
     hold: float,
     iterations: int,
     row: np.ndarray,
+    y: np.ndarray,
+    tangent: np.ndarray,
 ) -> bool:
     """One pseudo-arclength step, in the scales that `work` has."""
     n, scale, border = len(pinned), work.scale, work.border
-    y, tangent = row[HEAD : HEAD + n + 1], row[HEAD + n + 1 : HEAD + 2 * n + 2]
     for i in range(n + 1):
         y[i] = start[i] + ds * heading[i]
         border[i] = heading[i] / scale[i]
@@ -227,16 +228,17 @@ def equilibrium_steps(
         if len(plan) and not is_inside(ranges, start, heading, ds):
             return k
         row = rows[k]
+        y, tangent = row[HEAD : HEAD + n + 1], row[HEAD + n + 1 : HEAD + 2 * n + 2]
         _set_scale(work.scale, start, floor, parameter_scale(start[n], ranges[0, 0], ranges[0, 1]))
-        if not _step(field, pinned, work, start, heading, ds, hold, iterations, row):
+        if not _step(field, pinned, work, start, heading, ds, hold, iterations, row, y, tangent):
             return k
         _analyse(work, row)
-        rate, start, heading = heading[n], row[HEAD : HEAD + n + 1], row[HEAD + n + 1 : HEAD + 2 * n + 2]
         if len(plan):
-            is_plain = row[NEAREST] > BLURRED * row[NOISE] and rate * heading[n] > 0.0
-            ds = next_if_quiet(plan, ranges, row, n + 1, ds) if is_plain else 0.0
+            is_plain = row[NEAREST] > BLURRED * row[NOISE] and heading[n] * tangent[n] > 0.0
+            ds = next_if_quiet(plan, ranges, row, y, tangent, ds) if is_plain else 0.0
             if not ds:
                 return k
+        start, heading = y, tangent
     return len(rows)
 
 

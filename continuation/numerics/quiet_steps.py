@@ -58,7 +58,7 @@ def is_inside(ranges: np.ndarray, y: np.ndarray, tangent: np.ndarray, ds: float)
 @helper
 def _keeps_signs(plan: np.ndarray, tests: np.ndarray, ds: float, noise: float) -> bool:
     count = len(tests)
-    before, last = plan[_TESTS : _TESTS + count], plan[_TESTS + count : _TESTS + 2 * count]
+    before, last = plan[_TESTS:], plan[_TESTS + count :]
     for k in range(count):
         if not last[k] * tests[k] > 0.0:
             return False
@@ -80,10 +80,12 @@ def _longest(plan: np.ndarray, ranges: np.ndarray, y: np.ndarray, tangent: np.nd
 
 
 @helper
-def next_if_quiet(plan: np.ndarray, ranges: np.ndarray, row: np.ndarray, size: int, ds: float) -> float:
-    """The length of the next step, if the one that led to this row of `size` unknowns was quiet; else 0."""
-    count = (len(plan) - _TESTS - 3 * (size - len(ranges))) // 2
-    y, tangent, tests = row[HEAD : HEAD + size], row[HEAD + size :], row[HEAD + 2 * size : HEAD + 2 * size + count]
+def next_if_quiet(
+    plan: np.ndarray, ranges: np.ndarray, row: np.ndarray, y: np.ndarray, tangent: np.ndarray, ds: float
+) -> float:
+    """The length of the next step, if the one that led to this row, with its y and tangent, was quiet; else 0."""
+    count, first = (len(plan) - _TESTS - 3 * (len(y) - len(ranges))) // 2, HEAD + 2 * len(y)
+    tests = row[first : first + count]
     if row[PATTERN] != plan[_PATTERN] or _overshoots(row[BEND], plan[_AIM]) or not is_inside(ranges, y, tangent, 0.0):
         return 0.0
     if not _keeps_signs(plan, tests, ds, row[NOISE]):

@@ -1,4 +1,7 @@
-"""The pseudo-arclength loop (Keller 1977)."""
+"""The pseudo-arclength loop (Keller 1977).
+
+Where steps are cheap, a problem computes the quiet ones ahead in a kernel. They still pass through here one by one.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
