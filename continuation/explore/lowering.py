@@ -14,7 +14,7 @@ from ..model.graph import ZERO, Node, entry
 from ..model.lifts import Lifted, lifted
 from ..model.model import Model
 from ..model.totals import Total
-from ..numerics import mesh
+from ..numerics import mesh, polynomials
 from ..numerics.scheme import nearly_gauss
 from ..problems.dynamics.system import System
 from ..results.branch import Branch
@@ -131,7 +131,7 @@ def _own_cycle(model: Lifted, cycle: Cycle, parameters: np.ndarray, period: floa
         turns = winding[model.states[circle.across]] = round((angle[-1] - angle[0]) / circle.period)
         own[:, circle.across], span = angle, circle.middle + circle.period * np.array([[-0.5], [0.5]])
         if not turns:
-            mesh.extremes(nearly_gauss(len(cycle.abscissae) - 1), angle[:, None].copy(), np.zeros(1), span)
+            polynomials.extremes(nearly_gauss(len(cycle.abscissae) - 1), angle.copy(), len(cycle.durations), np.zeros(1), span)
         extremes[:, circle.across] = span[:, 0]
     multipliers, states = _own_multipliers(model, cycle, ticks), model.original.states
     curve = states, durations, own, cycle.abscissae, cycle.signs[:n], extremes

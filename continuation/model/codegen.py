@@ -13,8 +13,8 @@ FUNCTION = "field"
 SPECIAL_PREFIX = "continuation_"  # before the names of the functions in `special`, which the loader provides
 
 _HEAD = f"""\
-define void @{FUNCTION}(i64 %count, double* %x.0, double* %p, double* %d, double* %f.0, double* %jacobian.0,
-                   double* %sensitivity.0, i64 %with_derivatives) nounwind {{
+define void @{FUNCTION}(i64 %count, {{number}}* %x.0, double* %p, double* %d, {{number}}* %f.0, {{number}}* %jacobian.0,
+                   {{number}}* %sensitivity.0, i64 %with_derivatives) nounwind {{{{
 start:"""
 _LOOP = """\
 %any = icmp sgt i64 %count, 0
@@ -22,15 +22,15 @@ br i1 %any, label %point, label %end
 point:
 %k = phi i64 [0, %start], [%k.next, %next]
 %row = mul i64 %k, {n}
-%square = mul i64 %row, {n}
-%x = getelementptr double, double* %x.0, i64 %row
-%f = getelementptr double, double* %f.0, i64 %row"""
+%square = mul i64 %k, {entries}
+%x = getelementptr {number}, {number}* %x.0, i64 %row
+%f = getelementptr {number}, {number}* %f.0, i64 %row"""
 _DERIVATIVES = """\
 %asked = icmp ne i64 %with_derivatives, 0
 br i1 %asked, label %derivatives, label %next
 derivatives:
-%jacobian = getelementptr double, double* %jacobian.0, i64 %square
-%sensitivity = getelementptr double, double* %sensitivity.0, i64 %row"""
+%jacobian = getelementptr {number}, {number}* %jacobian.0, i64 %square
+%sensitivity = getelementptr {number}, {number}* %sensitivity.0, i64 %row"""
 _TAIL = """\
 br label %next
 next:
@@ -44,15 +44,17 @@ _LARGEST_UNROLLED_POWER = 16  # beyond this, pow is as quick as the products and
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _PREDICATES = {"<": "olt", ">": "ogt", "<=": "ole", ">=": "oge", "==": "oeq", "!=": "une"}
 # Any other operation without a case in `_operation` is the C library's function of the same name.
-_INTRINSICS = {"abs": "llvm.fabs.f64", "floor": "llvm.floor.f64", "ceil": "llvm.ceil.f64", "sqrt": "llvm.sqrt.f64"}
+INTRINSICS = {"abs": "llvm.fabs.f64", "floor": "llvm.floor.f64", "ceil": "llvm.ceil.f64", "sqrt": "llvm.sqrt.f64"}
 
 
-def _literal(value: float) -> str:
+def literal(value: float) -> str:
     return "0x" + struct.pack(">d", value).hex()
 
 
-class _Writer:
+class Writer:
     """Writes the instructions of each node, once. A value is the name of a register, or a literal."""
+
+    number, truth = "double", "i1"
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -64,6 +66,9 @@ class _Writer:
             if current not in self.values:
                 self.values[current] = self._value(current)
 
+    def begin_loop(self) -> None:
+        """All that is free of the states has been computed."""
+
     def store(self, array: str, entries: dict[int, Node]) -> None:
         """Each entry is stored as soon as it is known, so that few values are alive at a time."""
         waiting: dict[Node, list[int]] = {}
@@ -73,26 +78,39 @@ class _Writer:
             if current not in self.values:
                 self.values[current] = self._value(current)
             for offset in waiting.get(current, ()):
-                self.lines.append(f"store double {self.values[current]}, double* {self._address(array, offset)}")
+                value, address = self._operand(self.values[current]), self._address(array, offset)
+                self.lines.append(f"store {self.number} {value}, {self.number}* {address}, align 8")
 
     def _emit(self, instruction: str) -> str:
         register = f"%v{len(self.lines)}"
         self.lines.append(f"{register} = {instruction}")
         return register
 
+    def _operand(self, value: str) -> str:
+        """A value, as one of the type `number`."""
+        return value
+
     def _address(self, array: str, offset: int) -> str:
-        return self._emit(f"getelementptr double, double* %{array}, i64 {offset}")
+        return self._emit(f"getelementptr {self.number}, {self.number}* %{array}, i64 {offset}")
 
     def _binary(self, instruction: str, a: str, b: str) -> str:
-        return self._emit(f"{instruction} double {a}, {b}")
+        return self._emit(f"{instruction} {self.number} {self._operand(a)}, {self._operand(b)}")
 
     def _choice(self, a: str, predicate: str, b: str, if_so: str, if_not: str) -> str:
-        return self._emit(f"select i1 {self._binary(f'fcmp {predicate}', a, b)}, double {if_so}, double {if_not}")
+        test = self._binary(f"fcmp {predicate}", a, b)
+        return self._emit(f"select {self.truth} {test}, {self._typed(if_so, if_not)}")
 
-    def _call(self, name: str, *arguments: str) -> str:
-        name = _INTRINSICS.get(name, name)
-        self.declarations[f"declare double @{name}({', '.join(['double'] * len(arguments))}) nounwind readnone"] = None
-        return self._emit(f"call double @{name}({', '.join(f'double {argument}' for argument in arguments)})")
+    def _typed(self, *values: str) -> str:
+        return ", ".join(f"{self.number} {self._operand(value)}" for value in values)
+
+    def _declare(self, name: str, result: str, arguments: Sequence[str]) -> None:
+        self.declarations[f"declare {result} @{name}({', '.join(arguments)}) nounwind readnone"] = None
+
+    def _call(self, name: str, *arguments: str, order: int | None = None) -> str:
+        """`order` is that of the derivative, for a function of `special` that takes one."""
+        name, orders = INTRINSICS.get(name, name), [] if order is None else [f"i64 {order}"]
+        self._declare(name, "double", ["double"] * len(arguments) + ["i64"] * len(orders))
+        return self._emit(f"call double @{name}({', '.join([self._typed(*arguments), *orders])})")
 
     def _power(self, base: str, exponent: float) -> str:
         """Products and square roots where they can stand in for the much slower pow."""
@@ -103,20 +121,19 @@ class _Writer:
             for _ in range(int(size) - 1):
                 value = self._binary("fmul", value, base)
         else:
-            return self._call("pow", base, _literal(exponent))
+            return self._call("pow", base, literal(exponent))
         return value if exponent > 0 else self._binary("fdiv", "1.0", value)
 
     def _value(self, current: Node) -> str:
         if current.op == "constant":
-            return _literal(current.value)
+            return literal(current.value)
         if current.op == "entry":
-            return self._emit(f"load double, double* {self._address(*current.value)}")
+            return self._emit(f"load {self.number}, {self.number}* {self._address(*current.value)}, align 8")
         arguments = [self.values[argument] for argument in current.args]
         if current.op == "power" and current.args[1].op == "constant":
             return self._power(arguments[0], current.args[1].value)
         if current.op in ("exprel", "sinc"):
-            self.declarations[f"declare double @{SPECIAL_PREFIX}{current.op}(double, i64) nounwind readnone"] = None
-            return self._emit(f"call double @{SPECIAL_PREFIX}{current.op}(double {arguments[0]}, i64 {current.value})")
+            return self._call(SPECIAL_PREFIX + current.op, arguments[0], order=current.value)
         if current.op in _INSTRUCTIONS:
             return self._binary(_INSTRUCTIONS[current.op], *arguments)
         if current.op in _PREDICATES:
@@ -127,7 +144,7 @@ class _Writer:
         """These agree with NumPy, also on NaN."""
         match name, arguments:
             case "negate", [a]:
-                return self._emit(f"fneg double {a}")
+                return self._emit(f"fneg {self._typed(a)}")
             case "delay", [a, _]:  # in a constant past
                 return a
             case "power", [a, b]:
@@ -163,22 +180,28 @@ def _free_of_states(roots: Sequence[Node]) -> set[Node]:
     return free
 
 
+def function_source(writer: Writer, number: str, equations: Sequence[Node], parameter_count: int, stride: int) -> str:
+    """Like `field_source`, for states of the type `number`. Entry (i, j) of a Jacobian goes to i*stride + j."""
+    n = len(equations)
+    slopes = {i * stride + j: slope for i, row in enumerate(jacobian(equations)) for j, slope in row.items()}
+    sensitivity = along(equations, "p", "d", parameter_count)
+    everything = [*equations, *slopes.values(), *sensitivity]
+    free = _free_of_states(everything)
+    writer.lines.append(_HEAD.format(number=number))
+    writer.compute([current for current in ordered(everything) if current in free])
+    writer.begin_loop()
+    writer.lines.append(_LOOP.format(n=n, number=number, entries=(n - 1) * stride + n))
+    writer.store("f", dict(enumerate(equations)))
+    writer.lines.append(_DERIVATIVES.format(number=number))
+    writer.store("jacobian", slopes)
+    writer.store("sensitivity", dict(enumerate(sensitivity)))
+    return "\n".join([*writer.lines, _TAIL, *writer.declarations, ""])
+
+
 def field_source(equations: Sequence[Node], parameter_count: int) -> str:
     """Source of a function that fills, for `count` points x of shape (count, n):
 
     f (count, n); and, if asked, the structurally nonzero entries of jacobian (count, n, n) and sensitivity
     (count, n), the derivative of f along the direction d in parameter space.
     """
-    n = len(equations)
-    slopes = {i * n + j: slope for i, row in enumerate(jacobian(equations)) for j, slope in row.items()}
-    sensitivity = along(equations, "p", "d", parameter_count)
-    everything = [*equations, *slopes.values(), *sensitivity]
-    free, writer = _free_of_states(everything), _Writer()
-    writer.lines.append(_HEAD)
-    writer.compute([current for current in ordered(everything) if current in free])
-    writer.lines.append(_LOOP.format(n=n))
-    writer.store("f", dict(enumerate(equations)))
-    writer.lines.append(_DERIVATIVES)
-    writer.store("jacobian", slopes)
-    writer.store("sensitivity", dict(enumerate(sensitivity)))
-    return "\n".join([*writer.lines, _TAIL, *writer.declarations, ""])
+    return function_source(Writer(), "double", equations, parameter_count, len(equations))

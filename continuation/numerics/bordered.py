@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import segments
-from .collocation import Blocks, contract, expand, on_inner_nodes
+from .collocation import Blocks, border_offset, condense_border, expand
 from .compiler.bundle import Bundle
 from .compiler.jit import helper, inlined
-from .compiler.lanes import WIDTH, aligned_empty
+from .compiler.lanes import WIDTH, aligned_empty, load, load_some, spread, store, sum_of_lanes
 from .compiler.simd import copy, dot, fill, subtract_multiple
 from .dense import equilibrated_factor, equilibrated_solve, make_reflector, reflect, reflect_rows
+from .nodes import Values, first_duration
 from .segments import Segments
 
 _SAFE_PRODUCT = 1e100  # a determinant beyond this or its inverse moves into the logarithm, well before it overflows
@@ -23,10 +24,9 @@ _SAFE_PRODUCT = 1e100  # a determinant beyond this or its inverse moves into the
 
 @dataclass(frozen=True, eq=False)
 class Bordered(Bundle):
-    borders: np.ndarray  # (q, len(y)): coefficients on the unscaled unknowns
+    borders: np.ndarray  # q packed rows: coefficients on the unscaled unknowns
     on_inner: np.ndarray  # (q, G, mn, WIDTH): those on the scaled inner nodes
     shares: np.ndarray  # (q, N, n + q): the borders' coefficients on each interval's inputs
-    offsets: np.ndarray  # (N, 1): what the inner nodes add to one border
     inputs: np.ndarray  # (N, n + q): the solution, interval by interval
     segments: Segments
     panels: np.ndarray  # (N + 1, 2n + q, 3n + q)
@@ -41,10 +41,9 @@ class Bordered(Bundle):
 def allocate(intervals: int, m: int, n: int, q: int, unknowns: int) -> Bordered:
     rows, columns = 2 * n + q, 3 * n + q
     return Bordered(
-        np.empty((q, unknowns)),
+        aligned_empty(q, unknowns // WIDTH).reshape(q, -1),
         aligned_empty(q, -(-intervals // WIDTH), m * n),
         np.empty((q, intervals, n + q)),
-        np.empty((intervals, 1)),
         np.empty((intervals, n + q)),
         segments.allocate(intervals, n, q),
         np.empty((intervals + 1, rows, columns)),
@@ -96,18 +95,19 @@ def _carry(source: np.ndarray, target: np.ndarray, n: int) -> None:
 
 
 @helper
-def _first_panel(system: Bordered, n: int, intervals: int) -> None:
+def _first_panel(system: Bordered, n: int, durations: int) -> None:
     """Start from the identity between x_0 and its copy, and the borders' coefficients on g."""
     panel, (q, unknowns) = system.panels[0], system.borders.shape
     for r in range(2 * n + q):
         fill(panel[r], 0.0, 0, 3 * n + q)
     for i in range(n):
         panel[i, i], panel[i, 2 * n + i] = 1.0, -1.0
-    first_parameter = unknowns - (q - 1)
     for b in range(q):
-        for j in range(first_parameter - intervals, first_parameter):
-            panel[2 * n + b, 3 * n] += system.borders[b, j]
-        copy(panel[2 * n + b], 3 * n + 1, system.borders[b], first_parameter, q - 1)
+        total = spread(0.0)
+        for g in range(durations, unknowns // WIDTH - 1):
+            total += load(system.borders[b], g)
+        panel[2 * n + b, 3 * n] = sum_of_lanes(total)
+        copy(panel[2 * n + b], 3 * n + 1, system.borders[b], unknowns - WIDTH, q - 1)
 
 
 @helper
@@ -125,20 +125,16 @@ def _last_system(system: Bordered, boundary: np.ndarray, scale: np.ndarray) -> N
 
 
 @helper
-def factor(blocks: Blocks, boundary: np.ndarray, scale: np.ndarray, system: Bordered) -> tuple[float, float]:
+def factor(values: Values, blocks: Blocks, boundary: np.ndarray, system: Bordered) -> tuple[float, float]:
     """Factor the system. `boundary` has n rows (A, B, C, c) that mean A x_0 + B x_N + C p = c.
 
     Returns the sign and logarithm of the determinant, in an order that makes both independent of the mesh.
     """
-    n, intervals, q = len(scale), len(blocks.maps), len(system.borders)
+    n, q = len(values.scale), len(system.borders)
     product, logarithm = 1.0, 0.0
-    _first_panel(system, n, intervals)
+    _first_panel(system, n, first_duration(values))
     for b in range(q):
-        on_inner_nodes(system.borders[b], scale, intervals, system.on_inner[b])
-        contract(system.on_inner[b], blocks.response, system.shares[b])
-        for i in range(n):
-            for j in range(intervals):
-                system.shares[b, j, i] += system.borders[b, j * (blocks.inner.shape[1] + n) + i] * scale[i]
+        condense_border(values, blocks, system.borders[b], system.on_inner[b], system.shares[b])
     segments.join(blocks.maps, system.shares, system.segments)
     for j in range(system.segments.stops[-1]):
         _add_segment(system.segments.maps[j], system.panels[j], n)
@@ -149,7 +145,7 @@ def factor(blocks: Blocks, boundary: np.ndarray, scale: np.ndarray, system: Bord
             _carry(system.panels[j, n + i], system.panels[j + 1, i], n)
         for r in range(2 * n, 2 * n + q):
             _carry(system.panels[j, r], system.panels[j + 1, r], n)
-    _last_system(system, boundary, scale)
+    _last_system(system, boundary, values.scale)
     last_sign, last_logarithm = equilibrated_factor(system.last, system.pivots, system.row_scale)
     return np.sign(product) * last_sign, logarithm + np.log(abs(product)) + last_logarithm
 
@@ -182,51 +178,48 @@ def _sweep_back(system: Bordered, n: int) -> None:
 
 @helper
 def _solve_joined(
-    blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.ndarray, update: np.ndarray
+    values: Values, blocks: Blocks, system: Bordered, conditions: np.ndarray, with_residual: bool, update: np.ndarray
 ) -> None:
     """Finish a solve whose right-hand sides have been carried to the segments and the first panel."""
-    n, q, intervals = len(scale), len(system.borders), len(blocks.gap)
+    n, q, durations = len(values.scale), len(system.borders), first_duration(values)
     _sweep_forward(system, n)
     last = system.sides[system.segments.stops[-1]]
     copy(last, n, conditions, 0, n)
     equilibrated_solve(system.last, system.pivots, system.row_scale, last)
     _sweep_back(system, n)
     segments.split(blocks.gap, system.segments, system.inputs)
-    expand(blocks, scale, system.inputs, update)
-    first_duration = len(update) - (q - 1) - intervals
+    expand(values, blocks, system.inputs, with_residual, update)
     for i in range(n):
-        update[first_duration - n + i] = last[i] * scale[i]
-    fill(update, last[2 * n], first_duration, first_duration + intervals)
-    copy(update, first_duration + intervals, last, 2 * n + 1, q - 1)
+        store(update, durations - n + i, spread(last[i] * values.scale[i]))
+    fill(update, last[2 * n], durations * WIDTH, len(update) - WIDTH)
+    store(update, len(update) // WIDTH - 1, load_some(last, 2 * n + 1, q - 1))
 
 
 @helper
-def solve(blocks: Blocks, scale: np.ndarray, system: Bordered, conditions: np.ndarray, update: np.ndarray) -> None:
+def solve(
+    values: Values, blocks: Blocks, system: Bordered, conditions: np.ndarray, with_residual: bool, update: np.ndarray
+) -> None:
     """Solve, with `conditions` the right-hand sides of the n boundary rows and then the q borders.
 
-    `update` is laid out like y, with each duration's entry a change in its logarithm.
+    Those of continuity are in `blocks.gap`, and the intervals' own are zero unless `with_residual`. `update` is packed,
+    with each duration's entry a change in its logarithm.
     """
-    n, side = len(scale), system.sides[0]
+    n, side = len(values.scale), system.sides[0]
     fill(side, 0.0, 0, n)
     for b in range(len(system.borders)):
-        contract(system.on_inner[b], blocks.inner, system.offsets)
-        total = conditions[n + b]
-        for j in range(len(blocks.gap)):
-            total -= system.offsets[j, 0]
-        side[2 * n + b] = total
+        side[2 * n + b] = conditions[n + b] - (border_offset(blocks, system.on_inner[b]) if with_residual else 0.0)
     segments.join_gaps(blocks.gap, system.segments, side[2 * n :])
-    _solve_joined(blocks, scale, system, conditions, update)
+    _solve_joined(values, blocks, system, conditions, with_residual, update)
 
 
 @helper
 def solve_for_border(
-    blocks: Blocks, scale: np.ndarray, system: Bordered, border: int, conditions: np.ndarray, update: np.ndarray
+    values: Values, blocks: Blocks, system: Bordered, border: int, conditions: np.ndarray, update: np.ndarray
 ) -> None:
     """Solve with 1 on the right of one border, and 0 everywhere else."""
-    fill(blocks.inner, 0.0, 0, blocks.inner.size)
     for side in (blocks.gap, system.segments.gaps):
         fill(side, 0.0, 0, side.size)
     for row in (conditions, system.sides[0]):
         fill(row, 0.0, 0, len(row))
-    system.sides[0, 2 * len(scale) + border] = 1.0
-    _solve_joined(blocks, scale, system, conditions, update)
+    system.sides[0, 2 * len(values.scale) + border] = 1.0
+    _solve_joined(values, blocks, system, conditions, np.bool_(False), update)

@@ -1,8 +1,7 @@
 """The collocation equations of each interval, and their condensation to a map between its two ends.
 
-An orbit's unknowns are one vector y: nodes (P, n) row by row, the N durations of the intervals, and the k free
-parameters. Inside an interval, unknowns are ordered by state and then by node, which keeps a Jacobian's band.
-Linear systems are in states divided by `scale`. Intervals are taken in G groups of eight, one to a lane.
+Inside an interval, unknowns are ordered by state and then by node, which keeps a Jacobian's band. Linear systems are
+in states divided by `scale`. Intervals are taken in groups, as `nodes` describes.
 
 Collocation is that of de Boor and Swartz (1973), condensed as in Doedel, Keller and Kernévez (1991, part II).
 """
@@ -11,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import lane_lu
+from . import lane_lu, nodes
 from .compiler.bundle import Bundle
 from .compiler.jit import Field, helper, inlined, kernel
 from .compiler.lanes import (
@@ -25,21 +24,12 @@ from .compiler.lanes import (
     scatter,
     spread,
     store,
+    sum_of_lanes,
 )
 from .compiler.simd import fill
+from .lane_lu import COLUMNS, products
+from .nodes import Values, at_far_end, duration
 from .scheme import Scheme
-
-
-@dataclass(frozen=True, eq=False)
-class Values(Bundle):
-    """What is known at each of the P nodes."""
-
-    f: np.ndarray  # (P, n)
-    jacobian: np.ndarray  # (P, n, n)
-    sensitivity: np.ndarray  # (k, P, n)
-    slope: np.ndarray  # (P, n): the polynomial's own time derivative
-    weight: np.ndarray  # (P, n): one over the size of a change that matters
-    scale: np.ndarray  # (n,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,32 +38,29 @@ class Blocks(Bundle):
 
     lu: np.ndarray  # (G, ..., WIDTH): matrices of order mn, stored as bands
     pivots: np.ndarray
-    response: np.ndarray  # (G, mn, inputs, WIDTH): of the inner nodes to the inputs
-    inner: np.ndarray  # (G, mn, 1, WIDTH): right-hand sides, then solutions
+    response: np.ndarray  # (G, mn, inputs + 1, WIDTH): of the inner nodes to the inputs, and last to the residual
+    jumps: np.ndarray  # (G, n, WIDTH): from each polynomial's far end to the next one's start
     maps: np.ndarray  # (N, n, inputs): the response of the far end
     gap: np.ndarray  # (N, n): the right-hand sides of continuity at the far end
-    scratch: np.ndarray  # (max(inputs, m + 1), WIDTH)
+    ends: np.ndarray  # (m, WIDTH): the weight of each inner node at the far end
+    scratch: np.ndarray  # (max(inputs, m) + 1, WIDTH)
+    defects: np.ndarray  # (mn, 2, WIDTH): scratch for one group
 
 
-def allocate(
-    field: Field, intervals: int, m: int, n: int, jacobians: np.ndarray | None = None
-) -> tuple[Values, Blocks]:
-    """`jacobians` may be given: one for each node, and zero wherever the field does not write."""
-    k = len(field.free)
-    points, size, inputs, groups = intervals * (m + 1) + 1, m * n, n + 1 + k, -(-intervals // WIDTH)
-    f, slope, weight = np.empty((3, points, n))
-    jacobians = np.zeros((points, n, n)) if jacobians is None else jacobians
-    values = Values(f, jacobians, np.empty((k, points, n)), slope, weight, np.ones(n))
+def allocate(field: Field, intervals: int, m: int, n: int) -> tuple[Values, Blocks]:
+    size, inputs, groups = m * n, n + 1 + len(field.free), -(-intervals // WIDTH)
     blocks = Blocks(
         aligned_empty(groups, *lane_lu.matrix_shape(size, *block_bandwidths.py_func(field, m))),
         np.empty((groups, *lane_lu.pivot_shape(size)), np.intp),
-        aligned_empty(groups, size, inputs),
-        aligned_empty(groups, size, 1),
+        aligned_empty(groups, size, inputs + 1),
+        aligned_empty(groups, n),
         np.empty((intervals, n, inputs)),
         np.empty((intervals, n)),
-        aligned_empty(max(inputs, m + 1)),
+        aligned_empty(m),
+        aligned_empty(max(inputs, m) + 1),
+        aligned_empty(size, 2),
     )
-    return values, blocks
+    return nodes.allocate(field, intervals, m, n), blocks
 
 
 @inlined
@@ -82,11 +69,12 @@ def block_bandwidths(field: Field, m: int) -> tuple[int, int]:
 
 
 @inlined
-def load_rises(y: np.ndarray, first: int, n: int, count: int, m: int, rises: np.ndarray) -> Lanes:
+def load_rises(values: Values, g: int, state: int, rises: np.ndarray) -> Lanes:
     """One state's first nodes in a group. Fills in how far the others lie from them: differences keep digits."""
-    start = gather(y, first, (m + 1) * n, count)
-    for node in range(1, m + 1):
-        store(rises, node, gather(y, first + node * n, (m + 1) * n, count) - start)
+    n = len(values.scale)
+    start = load(values.y, g * values.size * n + state)
+    for node in range(1, values.size):
+        store(rises, node, load(values.y, (g * values.size + node) * n + state) - start)
     return start
 
 
@@ -94,159 +82,158 @@ def load_rises(y: np.ndarray, first: int, n: int, count: int, m: int, rises: np.
 def combination(weights: np.ndarray, rises: np.ndarray) -> Lanes:
     total = spread(0.0)
     for node in range(1, len(weights)):
-        total += weights[node] * load(rises, node)
+        total += weights[np.uintp(node)] * load(rises, node)
     return total
 
 
 @helper
-def residual(scheme: Scheme, y: np.ndarray, values: Values, blocks: Blocks) -> float:
+def residual(scheme: Scheme, values: Values, blocks: Blocks) -> float:
     """Fill the slopes and the right-hand sides of Newton's equations. Returns the largest scaled residual."""
-    (points, n), m, rises = values.f.shape, len(scheme.end) - 1, blocks.scratch
-    stride, largest = (m + 1) * n, spread(0.0)
+    n, m, rises, side = len(values.scale), values.size - 1, blocks.scratch, blocks.maps.shape[2]
+    largest = spread(0.0)
     for g in range(len(blocks.lu)):
-        j, count = g * WIDTH, len(blocks.gap) - g * WIDTH
-        duration = gather(y, points * n + j, 1, count)
-        rate = 1.0 / duration
+        time, row = duration(values, g), g * (m + 1)
+        rate = 1.0 / time
         for i in range(n):
-            first, shrink = j * stride + i, 1.0 / values.scale[i]
-            start = load_rises(y, first, n, count, m, rises)
-            for node in range(m + 1):
+            start, shrink = load_rises(values, g, i, rises), 1.0 / values.scale[i]
+            store(values.slope, (row, i), combination(scheme.derivative[0], rises) * rate)
+            for node in range(1, m + 1):
                 rise = combination(scheme.derivative[node], rises)
-                scatter(values.slope, first + node * n, stride, count, rise * rate)
-                if node > 0:
-                    misfit = (duration * gather(values.f, first + node * n, stride, count) - rise) * shrink
-                    store(blocks.inner, (g, i * m + node - 1, 0), misfit)
-                    largest = larger_magnitude(largest, misfit)
-            gap = combination(scheme.end, rises) + (start - gather(y, first + stride, stride, count))
-            scatter(blocks.gap, j * n + i, n, count, gap * shrink)
+                store(values.slope, (row + node, i), rise * rate)
+                misfit = (time * load(values.f, (row + node, i)) - rise) * shrink
+                store(blocks.response, (g, i * m + node - 1, side), misfit)
+                largest = larger_magnitude(largest, misfit)
+            jump = combination(scheme.end, rises) + (start - at_far_end(values, values.y, g, i))
+            store(blocks.jumps, (g, i), jump * shrink)
     for i in range(n):
-        values.slope[points - 1, i] = values.slope[0, i]
+        store(values.slope, (len(values.f) - 1, i), spread(values.slope[0, i, 0]))
     return largest_lane(largest)
 
 
 @helper
-def _assemble(scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks, g: int) -> None:
+def _assemble(scheme: Scheme, field: Field, values: Values, blocks: Blocks, g: int) -> None:
     """A group's matrices D - duration*J, and the derivatives of their equations in the inputs."""
-    (points, n), m, lu, response = values.f.shape, len(scheme.end) - 1, blocks.lu[g], blocks.response[g]
-    (lower, upper), count, stride = block_bandwidths(field, m), len(blocks.gap) - g * WIDTH, (m + 1) * n
-    duration = gather(y, points * n + g * WIDTH, 1, count)
+    n, m, lu, response = len(values.scale), values.size - 1, blocks.lu[g], blocks.response[g]
+    fill(lu, 0.0, 0, lu.size)
     for i in range(n):
-        shrunk = duration * (1.0 / values.scale[i])
+        shrunk = duration(values, g) * (1.0 / values.scale[i])
         for node in range(m):
-            r, first = i * m + node, g * WIDTH * stride + (node + 1) * n + i
-            for c in range(max(0, r - lower), min(n * m, r + lower + upper + 1)):
-                store(lu, (r, c), spread(0.0))
+            r, row, derivative = i * m + node, g * (m + 1) + node + 1, scheme.derivative[node + 1]
             for other in range(m):
-                store(lu, (r, i * m + other), spread(scheme.derivative[node + 1, other + 1]))
+                store(lu, (r, i * m + other), spread(derivative[np.uintp(other + 1)]))
             for j in range(max(0, i - field.lower), min(n, i + field.upper + 1)):
-                entry = shrunk * values.scale[j] * gather(values.jacobian, first * n + j, stride * n, count)
+                entry = shrunk * values.scale[j] * load(values.jacobian, (row, i * values.stride + j))
                 store(lu, (r, j * m + node), load(lu, (r, j * m + node)) - entry)
             for c in range(n):
-                store(response, (r, c), spread(-scheme.derivative[node + 1, 0] if c == i else 0.0))
-            store(response, (r, n), shrunk * gather(values.f, first, stride, count))
+                store(response, (r, c), spread(-derivative[0] if c == i else 0.0))
+            store(response, (r, n), shrunk * load(values.f, (row, i)))
             for k in range(len(values.sensitivity)):
-                store(
-                    response, (r, n + 1 + k), shrunk * gather(values.sensitivity, k * points * n + first, stride, count)
-                )
-
-
-@inlined
-def _far_end(scheme: Scheme, inner: np.ndarray, state: int, column: int) -> Lanes:
-    """What one column of changes to the inner nodes does to the far end."""
-    m, total = len(scheme.end) - 1, spread(0.0)
-    for node in range(m):
-        total += scheme.end[node + 1] * load(inner, (state * m + node, column))
-    return total
+                store(response, (r, n + 1 + k), shrunk * load(values.sensitivity, (k, row, i)))
 
 
 @helper
-def _solve_group(scheme: Scheme, blocks: Blocks, lower: int, g: int) -> None:
-    intervals, n = blocks.gap.shape
-    lane_lu.solve(blocks.lu[g], blocks.pivots[g], lower, blocks.inner[g])
+def _contract(
+    coefficients: np.ndarray, rows: np.ndarray, first: int, stop: int, column: int, out: np.ndarray
+) -> None:
+    """out[c] = the sum of coefficients[r - first]*rows[r, c] over first <= r < stop, from one column on."""
+    last = rows.shape[1] - 1
+    for c in range(column, last + 1, COLUMNS):
+        x, y, z = products(coefficients, -first, rows, first, stop, 1, c)
+        store(out, c, x)
+        store(out, min(c + 1, last), y)
+        store(out, min(c + 2, last), z)
+
+
+@helper
+def _solve_group(field: Field, blocks: Blocks, g: int, column: int) -> None:
+    """Solve for a group's responses from one column on, and carry them to the far ends."""
+    (intervals, n, inputs), m, far_end = blocks.maps.shape, len(blocks.ends), blocks.scratch
+    lane_lu.solve(blocks.lu[g], blocks.pivots[g], block_bandwidths(field, m)[0], blocks.response[g], column)
     for i in range(n):
         first, count = g * WIDTH * n + i, intervals - g * WIDTH
-        gap = gather(blocks.gap, first, n, count) + _far_end(scheme, blocks.inner[g], i, 0)
-        scatter(blocks.gap, first, n, count, gap)
+        _contract(blocks.ends, blocks.response[g], i * m, (i + 1) * m, column, far_end)
+        scatter(blocks.gap, first, n, count, load(blocks.jumps, (g, i)) + load(far_end, inputs))
+        for c in range(column, inputs):
+            scatter(blocks.maps, first * inputs + c, n * inputs, count, load(far_end, c))
 
 
 @helper
-def solve_intervals(scheme: Scheme, field: Field, blocks: Blocks) -> None:
+def solve_intervals(field: Field, blocks: Blocks) -> None:
     """Solve for the inner nodes with the inputs at zero, and carry the result to each far end."""
     for g in range(len(blocks.lu)):
-        _solve_group(scheme, blocks, block_bandwidths(field, len(scheme.end) - 1)[0], g)
+        _solve_group(field, blocks, g, blocks.maps.shape[2])
 
 
 @kernel
-def respond(scheme: Scheme, field: Field, durations: np.ndarray, blocks: Blocks, forcing: np.ndarray) -> None:
+def respond(field: Field, values: Values, blocks: Blocks, forcing: np.ndarray) -> None:
     """Replace a forcing (Nm, n) of the linearised flow by what it adds at those nodes. `gap` gets the far ends."""
-    (intervals, n), m = blocks.gap.shape, len(scheme.end) - 1
-    fill(blocks.gap, 0.0, 0, blocks.gap.size)
+    (intervals, n, side), m = blocks.maps.shape, values.size - 1
+    fill(blocks.jumps, 0.0, 0, blocks.jumps.size)
     for g in range(len(blocks.lu)):
         first, count = g * WIDTH * m * n, intervals - g * WIDTH
-        duration = gather(durations, g * WIDTH, 1, count)
         for r in range(m * n):
-            store(blocks.inner, (g, r, 0), duration * gather(forcing, first + r % m * n + r // m, m * n, count))
-        _solve_group(scheme, blocks, block_bandwidths(field, m)[0], g)
+            driven = gather(forcing, first + r % m * n + r // m, m * n, count)
+            store(blocks.response, (g, r, side), duration(values, g) * driven)
+        _solve_group(field, blocks, g, side)
         for r in range(m * n):
-            scatter(forcing, first + r % m * n + r // m, m * n, count, load(blocks.inner, (g, r, 0)))
+            scatter(forcing, first + r % m * n + r // m, m * n, count, load(blocks.response, (g, r, side)))
 
 
 @helper
-def condense(scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks) -> None:
-    """Express each interval's inner nodes and far end in terms of its inputs.
-
-    This includes `solve_intervals`, while each group's factors are still in the processor's cache.
-    """
-    intervals, n, inputs = blocks.maps.shape
-    lower, upper = block_bandwidths(field, len(scheme.end) - 1)
+def condense(scheme: Scheme, field: Field, values: Values, blocks: Blocks) -> None:
+    """Express each interval's inner nodes and far end in terms of its inputs. This includes `solve_intervals`."""
+    lower, upper = block_bandwidths(field, values.size - 1)
+    for node in range(len(blocks.ends)):
+        store(blocks.ends, node, spread(scheme.end[node + 1]))
     for g in range(len(blocks.lu)):
-        _assemble(scheme, field, y, values, blocks, g)
+        _assemble(scheme, field, values, blocks, g)
         lane_lu.factor(blocks.lu[g], blocks.pivots[g], lower, upper)
-        lane_lu.solve(blocks.lu[g], blocks.pivots[g], lower, blocks.response[g])
-        _solve_group(scheme, blocks, lower, g)
-        for i in range(n):
-            for c in range(inputs):
-                end = _far_end(scheme, blocks.response[g], i, c) + (scheme.end[0] if c == i else 0.0)
-                scatter(blocks.maps, (g * WIDTH * n + i) * inputs + c, n * inputs, intervals - g * WIDTH, end)
+        _solve_group(field, blocks, g, np.intp(0))
+    for j in range(len(blocks.maps)):
+        for i in range(len(values.scale)):
+            blocks.maps[j, i, i] += scheme.end[0]
 
 
 @helper
-def on_inner_nodes(border: np.ndarray, scale: np.ndarray, intervals: int, out: np.ndarray) -> None:
-    """out (G, mn, WIDTH) = a border's coefficients on the scaled inner nodes."""
-    n = len(scale)
-    m = out.shape[1] // n
-    for g in range(len(out)):
-        for i in range(n):
-            for node in range(m):
-                first = (g * WIDTH * (m + 1) + node + 1) * n + i
-                store(out, (g, i * m + node), gather(border, first, (m + 1) * n, intervals - g * WIDTH) * scale[i])
-
-
-@helper
-def contract(coefficients: np.ndarray, inner: np.ndarray, out: np.ndarray) -> None:
-    """out (N, columns) = each interval's coefficients on its inner nodes, times `inner`."""
-    intervals, columns = out.shape
+def condense_border(values: Values, blocks: Blocks, border: np.ndarray, inner: np.ndarray, shares: np.ndarray) -> None:
+    """From a packed row: its coefficients (G, mn, WIDTH) on the scaled inner nodes, and (N, inputs) on the inputs."""
+    (intervals, n, inputs), m, totals = blocks.maps.shape, values.size - 1, blocks.scratch
     for g in range(len(inner)):
-        for c in range(columns):
-            total = spread(0.0)
-            for r in range(inner.shape[1]):
-                total += load(coefficients, (g, r)) * load(inner, (g, r, c))
-            scatter(out, g * WIDTH * columns + c, columns, intervals - g * WIDTH, total)
+        for i in range(n):
+            for node in range(m):
+                store(inner, (g, i * m + node), load(border, (g * (m + 1) + node + 1) * n + i) * values.scale[i])
+        _contract(inner[g], blocks.response[g], np.intp(0), m * n, np.intp(0), totals)
+        for i in range(n):
+            store(totals, i, load(totals, i) + load(border, g * (m + 1) * n + i) * values.scale[i])
+        for c in range(inputs):
+            scatter(shares, g * WIDTH * inputs + c, inputs, intervals - g * WIDTH, load(totals, c))
 
 
 @helper
-def expand(blocks: Blocks, scale: np.ndarray, inputs: np.ndarray, update: np.ndarray) -> None:
-    """Fill in the change of every node but the very last, from each interval's inputs (N, n + 1 + k)."""
-    n, (intervals, columns), known = len(scale), inputs.shape, blocks.scratch
-    m = blocks.inner.shape[1] // n
+def border_offset(blocks: Blocks, inner: np.ndarray) -> float:
+    """What the inner nodes' response to the residual adds to a row with these coefficients."""
+    total, side = spread(0.0), blocks.maps.shape[2]
+    for g in range(len(inner)):
+        part = spread(0.0)
+        for r in range(inner.shape[1]):
+            part += load(inner, (g, r)) * load(blocks.response, (g, r, side))
+        total += part
+    return sum_of_lanes(total)
+
+
+@helper
+def expand(values: Values, blocks: Blocks, inputs: np.ndarray, with_residual: bool, update: np.ndarray) -> None:
+    """Fill in the packed change of every node but the very last, from each interval's inputs (N, n + 1 + k)."""
+    (intervals, columns), n, m, known = inputs.shape, len(values.scale), values.size - 1, blocks.scratch
+    store(known, columns, spread(1.0))
     for g in range(len(blocks.lu)):
-        count, first = intervals - g * WIDTH, g * WIDTH * (m + 1) * n
+        response, row = blocks.response[g], g * (m + 1)
         for c in range(columns):
-            store(known, c, gather(inputs, g * WIDTH * columns + c, columns, count))
+            store(known, c, gather(inputs, g * WIDTH * columns + c, columns, intervals - g * WIDTH))
         for i in range(n):
-            scatter(update, first + i, (m + 1) * n, count, load(known, i) * scale[i])
+            store(update, row * n + i, load(known, i) * values.scale[i])
             for node in range(m):
-                change = load(blocks.inner, (g, i * m + node, 0))
-                for c in range(columns):
-                    change += load(blocks.response, (g, i * m + node, c)) * load(known, c)
-                scatter(update, first + (node + 1) * n + i, (m + 1) * n, count, change * scale[i])
+                change = spread(0.0)
+                for c in range(columns + with_residual):
+                    change += load(response, (i * m + node, c)) * load(known, c)
+                store(update, (row + node + 1) * n + i, change * values.scale[i])

@@ -17,12 +17,14 @@ import numpy as np
 
 from . import bordered, collocation
 from .bordered import Bordered
-from .collocation import Blocks, Values, condense, residual, solve_intervals
+from .collocation import Blocks, condense, residual, solve_intervals
 from .compiler.bundle import Bundle
-from .compiler.jit import Field, evaluate, helper, inlined, kernel, linearise, set_free_parameters
+from .compiler.jit import Field, helper, inlined, kernel
+from .compiler.lanes import WIDTH, aligned_empty, larger_lanes, larger_magnitude, largest_lane, load, spread, store
 from .compiler.simd import copy, dot, fill, multiply, rescale
+from .nodes import Values, duration, evaluate, first_duration, own_rate, pack, unpack
 from .scheme import Scheme
-from .warp import largest_change, move, set_weights, slide_mesh, weigh
+from .warp import inner, largest_change, move, node_share, set_metric, slide_mesh
 
 _ITERATIONS = 14  # at the slowest contraction allowed, enough for every digit
 _LONGEST_UPDATE = 2.0  # twice the orbit's amplitude; stands for the update before the first
@@ -50,17 +52,19 @@ class Work(Bundle):
     values: Values
     blocks: Blocks
     system: Bordered
-    update: np.ndarray
+    update: np.ndarray  # packed
+    guides: np.ndarray  # k packed rows
+    ends: np.ndarray  # (2n + k,): what the boundary conditions act on
     conditions: np.ndarray
     fit: np.ndarray
 
 
 def allocate(field: Field, intervals: int, m: int, n: int) -> Work:
-    k = len(field.free)
-    unknowns = (intervals * (m + 1) + 1) * n + intervals + k
-    values, blocks = collocation.allocate(field, intervals, m, n)
-    system = bordered.allocate(intervals, m, n, k + 1, unknowns)
-    return Work(values, blocks, system, np.empty(unknowns), np.empty(n + k + 1), np.empty((5, intervals)))
+    k, (values, blocks) = len(field.free), collocation.allocate(field, intervals, m, n)
+    system = bordered.allocate(intervals, m, n, k + 1, len(values.y))
+    vectors = aligned_empty(1 + k, len(values.y) // WIDTH).reshape(1 + k, -1)
+    fit = aligned_empty(5, len(values.in_use) + 1).reshape(5, -1)
+    return Work(values, blocks, system, vectors[0], vectors[1:], np.empty(2 * n + k), np.empty(n + k + 1), fit)
 
 
 class _Equations(NamedTuple):
@@ -71,101 +75,88 @@ class _Equations(NamedTuple):
     metric: Metric
     work: Work
     boundary: np.ndarray
-    guides: np.ndarray
-    size: float  # of the orbit, in the metric
 
 
 @helper
 def _set_scale(values: Values, logarithmic: np.ndarray) -> None:
     for i in range(len(logarithmic)):
-        values.scale[i] = 1.0 if logarithmic[i] else 1.0 / values.weight[0, i]
+        values.scale[i] = 1.0 if logarithmic[i] else 1.0 / values.weight[i * WIDTH]
 
 
 @helper
-def _phase_condition(y: np.ndarray, values: Values, size: int, border: np.ndarray) -> None:
+def _phase_condition(values: Values, border: np.ndarray) -> None:
     """The integral condition: a change must be orthogonal to the orbit's own motion."""
-    points, n = values.f.shape
-    multiply(border, values.weight, values.weight, 0, points * n)
-    multiply(border, border, values.slope, 0, points * n)
-    for j in range(points // size):
-        rescale(border, y[points * n + j], j * size * n, (j + 1) * size * n)
-    fill(border, 0.0, (points - 1) * n, len(border))
+    step = values.size * len(values.scale)
+    for g in range(len(values.in_use)):
+        time = duration(values, g) * (1.0 / node_share(values))
+        for k in range(g * step, (g + 1) * step):
+            store(border, k, time * load(values.mass, k) * load(values.slope, k))
+    fill(border, 0.0, len(values.in_use) * step * WIDTH, len(border))
 
 
 @helper
-def _boundary_residual(boundary: np.ndarray, y: np.ndarray, far_end: int, conditions: np.ndarray) -> None:
-    n, k = len(boundary), boundary.shape[1] - 2 * len(boundary) - 1
+def _boundary_residual(boundary: np.ndarray, work: Work) -> None:
+    n, y, ends = len(boundary), work.values.y, work.ends
     for i in range(n):
-        row = boundary[i]
-        total = dot(row, y, 0, n) + dot(row[n:], y[far_end:], 0, n) + dot(row[2 * n :], y[len(y) - k :], 0, k)
-        conditions[i] = row[2 * n + k] - total
-    fill(conditions, 0.0, n, len(conditions))
+        ends[i], ends[n + i] = y[i * WIDTH], y[(first_duration(work.values) - n + i) * WIDTH]
+    copy(ends, 2 * n, y, len(y) - WIDTH, len(ends) - 2 * n)
+    for i in range(n):
+        work.conditions[i] = boundary[i, len(ends)] - dot(boundary[i], ends, 0, len(ends))
+    fill(work.conditions, 0.0, n, len(work.conditions))
 
 
 @helper
-def _decouple(absent: np.ndarray, jacobians: np.ndarray) -> None:
+def _decouple(absent: np.ndarray, field: Field, values: Values) -> None:
     """Drop the effect of absent populations on the others, which changes no multiplier and no determinant.
 
     Elimination then leaves them exactly zero. Rounding in one that would grow by many decades would swamp the rest.
     """
     for j in range(len(absent)):
-        for i in range(len(absent) if absent[j] else 0):
-            for node in range(0 if absent[i] else len(jacobians)):
-                jacobians[node, i, j] = 0.0
+        for i in range(max(0, j - field.upper), min(len(absent), j + field.lower + 1)):
+            if absent[j] and not absent[i]:
+                for row in range(len(values.jacobian)):
+                    store(values.jacobian, (row, i * values.stride + j), spread(0.0))
 
 
 @helper
-def _residual(equations: _Equations, y: np.ndarray, with_jacobian: bool) -> float:
+def _residual(equations: _Equations, with_jacobian: bool) -> float:
     """Evaluate the collocation equations at y, and return their largest scaled residual."""
-    field, values = equations.field, equations.work.values
-    set_free_parameters(field, y)
+    scheme, field, metric, work, _ = equations
+    evaluate(field, work.values, with_jacobian)
     if with_jacobian:
-        _set_scale(values, equations.metric.logarithmic)
-        linearise(field, y, values.f, values.jacobian, values.sensitivity)
-        _decouple(equations.metric.absent, values.jacobian)
-    else:
-        evaluate(field, y, values.f)
-    return residual(equations.scheme, y, values, equations.work.blocks)
+        _set_scale(work.values, metric.logarithmic)
+        _decouple(metric.absent, field, work.values)
+    return residual(scheme, work.values, work.blocks)
 
 
 @helper
-def _factor(equations: _Equations, y: np.ndarray) -> tuple[float, float]:
+def _factor(equations: _Equations) -> tuple[float, float]:
     """Factor F'(y), bordered by the phase condition and the guides. Returns the determinant's sign and logarithm."""
-    scheme, field, metric, work, boundary, guides, size = equations
-    _phase_condition(y, work.values, len(scheme.end), work.system.borders[0])
-    for k in range(len(guides)):
-        weigh(guides[k], work.values, size, metric.parameter_scale, work.system.borders[k + 1])
-    condense(scheme, field, y, work.values, work.blocks)
-    return bordered.factor(work.blocks, boundary, work.values.scale, work.system)
+    scheme, field, _, work, boundary = equations
+    _phase_condition(work.values, work.system.borders[0])
+    for k in range(len(work.guides)):
+        multiply(work.system.borders[k + 1], work.values.mass, work.guides[k], 0, len(work.update))
+    condense(scheme, field, work.values, work.blocks)
+    return bordered.factor(work.values, work.blocks, boundary, work.system)
 
 
 @helper
-def _newton_update(equations: _Equations, y: np.ndarray, accuracy: float) -> float:
+def _newton_update(equations: _Equations, accuracy: float) -> float:
     """Put dy in `work.update`, and return its largest entry. The mesh need not slide for one below `accuracy`."""
-    scheme, _, metric, work, boundary, _, size = equations
-    points, n = work.values.f.shape
-    _boundary_residual(boundary, y, (points - 1) * n, work.conditions)
-    bordered.solve(work.blocks, work.values.scale, work.system, work.conditions, work.update)
-    change = largest_change(work.update, work.values, size, metric.parameter_scale)
+    scheme, _, _, work, boundary = equations
+    _boundary_residual(boundary, work)
+    bordered.solve(work.values, work.blocks, work.system, work.conditions, np.bool_(True), work.update)
+    change = largest_change(work.values, work.update)
     if change <= accuracy:
         return change
-    slide_mesh(scheme.abscissae, y, work.values, size, work.update, work.fit)
-    return largest_change(work.update, work.values, size, metric.parameter_scale)
-
-
-@helper
-def _length(v: np.ndarray, metric: Metric, values: Values, size: float, weighted: np.ndarray) -> float:
-    """|v| in the metric M. Leaves M v in `weighted`."""
-    weigh(v, values, size, metric.parameter_scale, weighted)
-    return np.sqrt(dot(v, weighted, 0, len(v)))
+    slide_mesh(scheme.abscissae, work.values, work.update, work.fit)
+    return largest_change(work.values, work.update)
 
 
 @inlined
-def _parameter_change(update: np.ndarray, metric: Metric) -> float:
-    largest, count = 0.0, len(metric.parameter_scale)
-    for k in range(count):
-        largest = max(largest, abs(update[len(update) - count + k]) / metric.parameter_scale[k])
-    return largest
+def _parameter_change(work: Work) -> float:
+    last = len(work.update) // WIDTH - 1
+    return largest_lane(larger_magnitude(0.0, load(work.update, last) * load(work.values.weight, last)))
 
 
 @inlined
@@ -175,23 +166,23 @@ def _next_change(change: float, contraction: float) -> float:
 
 
 @helper
-def _stiffness(y: np.ndarray, values: Values, intervals: int) -> float:
+def _stiffness(values: Values) -> float:
     """The largest duration*|J_ii x_i|, scaled, at a mesh point: the size of the terms that cancel in a residual."""
-    (points, n), largest = values.f.shape, 0.0
-    for j in range(intervals):
-        node = j * (points // intervals)
+    n, largest = len(values.scale), spread(0.0)
+    for g in range(len(values.in_use)):
         for i in range(n):
-            reach = max(abs(y[node * n + i]) / values.scale[i], 1.0)
-            largest = max(largest, y[points * n + j] * abs(values.jacobian[node, i, i]) * reach)
-    return largest
+            reach = larger_magnitude(1.0, load(values.y, g * values.size * n + i) * (1.0 / values.scale[i]))
+            term = duration(values, g) * own_rate(values, g * values.size, i) * reach
+            largest = larger_lanes(larger_lanes(largest, term), -1.0 * term)
+    return largest_lane(largest)
 
 
 @inlined
-def _is_rounding_noise(work: Work, y: np.ndarray, misfit: float, change: float, contraction: float) -> bool:
+def _is_rounding_noise(values: Values, misfit: float, change: float, contraction: float) -> bool:
     """Whether a small update has stopped shrinking, and the equations hold to rounding."""
     if not (change < _NOISY_UPDATE and contraction > _STAGNANT):
         return False
-    return misfit < max(_ROUNDING_RESIDUAL, _TERM_ROUNDING * _stiffness(y, work.values, len(work.blocks.gap)))
+    return misfit < max(_ROUNDING_RESIDUAL, _TERM_ROUNDING * _stiffness(values))
 
 
 @inlined
@@ -211,32 +202,30 @@ def _wants_new_factors(change: float, contraction: float, is_first: bool, inheri
 
 
 @helper
-def _newton(
-    equations: _Equations, y: np.ndarray, accuracy: float, inherited: bool, scratch: np.ndarray
-) -> tuple[float, float, float, float]:
+def _newton(equations: _Equations, accuracy: float, inherited: bool) -> tuple[float, float, float, float]:
     """Iterate until an update from fresh factors is within `accuracy`.
 
     Returns the error (infinite on failure), the first update's length, and the last determinant's sign and logarithm.
     """
-    work, metric = equations.work, equations.metric
+    work, values = equations.work, equations.work.values
     fresh, keeps_fresh = not inherited, False
     previous = previous_fresh = _LONGEST_UPDATE
     fresh_updates = 0
     drift = sign = logarithm = 0.0
     for iteration in range(_ITERATIONS):
-        misfit = _residual(equations, y, fresh)
+        misfit = _residual(equations, fresh)
         if not misfit < np.inf:
             break
         if fresh:
-            sign, logarithm = _factor(equations, y)
+            sign, logarithm = _factor(equations)
         else:
-            solve_intervals(equations.scheme, equations.field, work.blocks)
-        change = _newton_update(equations, y, accuracy)
+            solve_intervals(equations.field, work.blocks)
+        change = _newton_update(equations, accuracy)
         contraction = change / previous
 
         if change > accuracy:
-            if fresh and _is_rounding_noise(work, y, misfit, change, contraction):
-                return max(change * change, _parameter_change(work.update, metric)), drift, sign, logarithm
+            if fresh and _is_rounding_noise(values, misfit, change, contraction):
+                return max(change * change, _parameter_change(work)), drift, sign, logarithm
             if change == np.inf or (fresh and _diverges(change / previous_fresh, fresh_updates)):
                 break
             if not fresh and not contraction < _STAGNANT:
@@ -245,8 +234,8 @@ def _newton(
                 continue
 
         if iteration == 0:
-            drift = _length(work.update, metric, work.values, equations.size, scratch)
-        move(y, work.update, 1.0, work.values.f.size, len(work.blocks.gap))
+            drift = np.sqrt(inner(values, work.update, work.update))
+        move(values.y, work.update, 1.0, values.f.size, values.in_use.size)
         if fresh and change <= accuracy:
             return _next_change(change, contraction), drift, sign, logarithm
         if fresh:
@@ -257,31 +246,29 @@ def _newton(
 
 
 @helper
-def _accept(equations: _Equations, y: np.ndarray, inherited: bool) -> tuple[float, float, float, float]:
+def _accept(equations: _Equations, inherited: bool) -> tuple[float, float, float, float]:
     """In place of `_newton`, take y for a solution and only see that there are factors for it."""
-    if not _residual(equations, y, not inherited) < np.inf:
+    if not _residual(equations, not inherited) < np.inf:
         return np.inf, 0.0, 0.0, 0.0
-    sign, logarithm = (0.0, 0.0) if inherited else _factor(equations, y)
+    sign, logarithm = (0.0, 0.0) if inherited else _factor(equations)
     return 0.0, 0.0, sign, logarithm
 
 
 @helper
-def _unit_tangents(equations: _Equations, y: np.ndarray, size: float, tangents: np.ndarray) -> tuple[bool, float]:
+def _unit_tangents(scheme: Scheme, work: Work, tangents: np.ndarray) -> tuple[bool, float]:
     """Solve F' t_k = 0 with <t_k, guide_j> = 1 for j = k and 0 otherwise, and normalise each t_k.
 
     Returns whether all of them exist, and the angle between the first and its guide.
     """
-    scheme, _, metric, work, _, guides, _ = equations
-    values, weighted = work.values, work.update
-    regular, cosine = True, 1.0
-    for k in range(len(guides) - 1, -1, -1):  # the first comes last, and leaves its cosine
-        bordered.solve_for_border(work.blocks, values.scale, work.system, 1 + k, work.conditions, tangents[k])
-        slide_mesh(scheme.abscissae, y, values, size, tangents[k], work.fit)
-        length = _length(tangents[k], metric, values, size, weighted)
+    values, tangent, guide, regular = work.values, work.update, work.guides[0], True
+    for k in range(len(tangents) - 1, -1, -1):  # the first comes last, and stays for its angle
+        bordered.solve_for_border(values, work.blocks, work.system, 1 + k, work.conditions, tangent)
+        slide_mesh(scheme.abscissae, values, tangent, work.fit)
+        length = np.sqrt(inner(values, tangent, tangent))
         regular &= 0.0 < length < np.inf
-        rescale(tangents[k], 1.0 / length, 0, len(y))
-        along = dot(guides[k], weighted, 0, len(y)) / length
-        cosine = along / _length(guides[k], metric, values, size, weighted)
+        rescale(tangent, 1.0 / length, 0, len(tangent))
+        unpack(values, tangent, tangents[k])
+    cosine = inner(values, guide, tangent) / np.sqrt(inner(values, guide, guide))
     return regular, np.arccos(max(-1.0, min(1.0, cosine)))
 
 
@@ -306,32 +293,36 @@ def correct_orbit(
     length of the first correction, the orbit's size, the sign and logarithm of the determinant, and the angle from
     the first guide to the first tangent.
     """
-    size = set_weights(y, metric.floor, metric.logarithmic, work.values)
-    equations = _Equations(scheme, field, metric, work, boundary, guides, size)
+    values, equations = work.values, _Equations(scheme, field, metric, work, boundary)
+    pack(values, y, values.y)
+    for k in range(len(guides)):
+        pack(values, guides[k], work.guides[k])
+    size = set_metric(values, metric.floor, metric.logarithmic, metric.parameter_scale)
     if accuracy == np.inf:
-        error, drift, sign, logarithm = _accept(equations, y, reuse)
+        error, drift, sign, logarithm = _accept(equations, reuse)
     else:
-        error, drift, sign, logarithm = _newton(equations, y, accuracy, reuse, tangents[0])
+        error, drift, sign, logarithm = _newton(equations, accuracy, reuse)
     if not error < np.inf:
         return np.inf, drift, size, sign, logarithm, 0.0
+    unpack(values, values.y, y)
     if drift > _SAME_WEIGHTS:
-        size = set_weights(y, metric.floor, metric.logarithmic, work.values)
-    regular, angle = _unit_tangents(equations, y, size, tangents)
+        size = set_metric(values, metric.floor, metric.logarithmic, metric.parameter_scale)
+    regular, angle = _unit_tangents(scheme, work, tangents)
     return error if regular else np.inf, drift, size, sign, logarithm, angle
 
 
 @kernel
-def inner_product(values: Values, size: float, parameter_scale: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
+def inner_product(work: Work, a: np.ndarray, b: np.ndarray) -> float:
     """<a, b> in the metric of the orbit last corrected."""
-    weighted = np.empty(len(a))
-    weigh(a, values, size, parameter_scale, weighted)
-    return dot(weighted, b, 0, len(a))
+    pack(work.values, a, work.update)
+    pack(work.values, b, work.guides[0])
+    return inner(work.values, work.update, work.guides[0])
 
 
 @kernel
-def solve_for_gaps(blocks: Blocks, scale: np.ndarray, system: Bordered, gaps: np.ndarray, out: np.ndarray) -> None:
+def solve_for_gaps(work: Work, gaps: np.ndarray, out: np.ndarray) -> None:
     """The response to jumps (N, n) between the intervals. Near a branch point it is the null vector."""
-    conditions = np.zeros(len(scale) + len(system.borders))
-    fill(blocks.inner, 0.0, 0, blocks.inner.size)
-    copy(blocks.gap, 0, gaps, 0, gaps.size)
-    bordered.solve(blocks, scale, system, conditions, out)
+    fill(work.conditions, 0.0, 0, len(work.conditions))
+    copy(work.blocks.gap, 0, gaps, 0, gaps.size)
+    bordered.solve(work.values, work.blocks, work.system, work.conditions, np.bool_(False), work.update)
+    unpack(work.values, work.update, out)

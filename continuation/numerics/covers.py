@@ -3,17 +3,16 @@
 import numpy as np
 
 from .compiler.jit import helper, inlined, kernel
-from .mesh import horner, polynomial
+from .polynomials import LARGEST_LOG, horner, polynomial
 from .scheme import Scheme
 
 _LEVEL = 0.618  # of an amplitude; not a half, which symmetric orbits may only touch
 _LEAST_AMPLITUDE = 1e-6  # of its scale, for a state that hardly moves
-_LARGEST_LOG = 700.0  # keeps a state finite
 
 
 @inlined
 def _magnitude(stored: float, is_logarithm: bool) -> float:
-    return np.exp(min(stored, _LARGEST_LOG)) if is_logarithm else stored
+    return np.exp(min(stored, LARGEST_LOG)) if is_logarithm else stored
 
 
 @helper

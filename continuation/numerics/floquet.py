@@ -7,11 +7,13 @@ See Fairgrieve and Jepson (1991) for the deflation, and Lust (2001) for multipli
 
 import numpy as np
 
-from .collocation import Blocks, Values, condense, residual
-from .compiler.jit import Field, helper, inlined, kernel, linearise, set_free_parameters
+from .collocation import Blocks, condense, residual
+from .compiler.jit import Field, helper, inlined, kernel
+from .compiler.lanes import WIDTH, larger_lanes, larger_magnitude, largest_lane, load, scatter, spread, sum_of_lanes, where_above
 from .compiler.lapack import INTEGER
 from .compiler.simd import copy, dot, fill, rescale, subtract_multiple
 from .dense import larger, largest_magnitude, make_reflector, reflect, reflect_rows
+from .nodes import Values, duration, evaluate, own_rate, pack
 from .scheme import Scheme
 from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
 
@@ -28,23 +30,22 @@ _ASYMPTOTIC_LOG = 30.0  # beyond it asinh(x) is log(2x) to rounding
 
 
 @kernel
-def flow_and_trace(scheme: Scheme, y: np.ndarray, values: Values, flow: np.ndarray) -> tuple[float, bool]:
+def flow_and_trace(scheme: Scheme, values: Values, flow: np.ndarray) -> tuple[float, bool]:
     """The integral of the trace, and whether the mesh resolves the linearised flow. Fills in the scaled flow."""
-    (points, n), size = values.f.shape, len(scheme.end)
-    integral, resolved = 0.0, True
-    for j in range(len(flow)):
-        duration, stiff = y[points * n + j], False
-        for k in range(size):
-            trace = 0.0
-            for i in range(np.uintp(n)):
-                rate = duration * values.jacobian[np.uintp(j * size + k), i, i]
-                trace += rate
-                stiff |= abs(rate) > _STIFF
-                resolved &= -_STIFF < rate < _RESOLVED_GROWTH
-            integral += scheme.quadrature[k] * trace
+    n, integral, resolved = len(values.scale), spread(0.0), True
+    for g in range(len(values.in_use)):
+        time, growth, speed, first = duration(values, g), spread(0.0), spread(0.0), g * values.size
+        for node in range(values.size):
+            trace = spread(0.0)
+            for i in range(n):
+                rate = time * own_rate(values, first + node, i)
+                trace, growth, speed = trace + rate, larger_lanes(growth, rate), larger_magnitude(speed, rate)
+            integral += scheme.quadrature[node] * load(values.in_use, g) * trace
+        resolved &= largest_lane(speed) < _STIFF and largest_lane(growth) < _RESOLVED_GROWTH
         for i in range(n):
-            flow[j, i] = (values.slope[j * size, i] if stiff else values.f[j * size, i]) / values.scale[i]
-    return integral, resolved
+            own = where_above(speed, _STIFF, load(values.slope, (first, i)), load(values.f, (first, i)))
+            scatter(flow, g * WIDTH * n + i, n, values.intervals - g * WIDTH, own / values.scale[i])
+    return sum_of_lanes(integral), resolved
 
 
 @helper
@@ -232,10 +233,10 @@ def floquet_multipliers(
 @kernel
 def interval_maps(scheme: Scheme, field: Field, y: np.ndarray, values: Values, blocks: Blocks) -> None:
     """The linearised flow over each interval of a given orbit."""
-    set_free_parameters(field, y)
-    linearise(field, y, values.f, values.jacobian, values.sensitivity)
-    residual(scheme, y, values, blocks)
-    condense(scheme, field, y, values, blocks)
+    pack(values, y, values.y)
+    evaluate(field, values, np.bool_(True))
+    residual(scheme, values, blocks)
+    condense(scheme, field, values, blocks)
 
 
 @inlined
@@ -255,16 +256,3 @@ def carry_tangent(maps: np.ndarray, tangent: np.ndarray) -> float:
         rescale(tangent, 1.0 / length, 0, n)
         growth += np.log(length)
     return growth
-
-
-@kernel
-def map_flow(maps: np.ndarray, flow: np.ndarray, image: np.ndarray) -> float:
-    """Fill in the image of each flow vector at the next mesh point. Returns the largest relative misfit."""
-    misfit = 0.0
-    for j in range(len(flow)):
-        following, gap = (j + 1) % len(flow), 0.0
-        _apply(maps[j], flow[j], image[following])
-        for i in range(flow.shape[1]):
-            gap = larger(gap, abs(image[following, i] - flow[following, i]))
-        misfit = larger(misfit, gap / largest_magnitude(flow[following]))
-    return misfit

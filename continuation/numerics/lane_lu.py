@@ -9,8 +9,9 @@ pivoting (Duff, Erisman and Reid, 1986).
 import numpy as np
 
 from .compiler.jit import helper, inlined
-from .compiler.lanes import WIDTH, Lanes, any_smaller, larger_magnitude, load, spread, store
+from .compiler.lanes import WIDTH, Lanes, all_zero, any_smaller, larger_magnitude, load, spread, store
 
+COLUMNS = 3  # summed side by side: they share each load, and hide the time that an addition takes
 _PIVOT_THRESHOLD = 0.05  # of the column's largest entry: no multiplier exceeds 20
 _CLEARLY_BETTER = 2.0  # once one lane must exchange rows, the others do so only for this gain
 
@@ -61,50 +62,66 @@ def factor(a: np.ndarray, pivots: np.ndarray, lower: int, upper: int) -> None:
         store(a, (c, c), inverse)
         for r in range(c + 1, rows):
             multiplier = load(a, (r, c)) * inverse
+            if all_zero(multiplier):  # blocks off the diagonal start out diagonal
+                continue
             store(a, (r, c), multiplier)
             for k in range(c + 1, min(size, c + reach + 1)):
                 store(a, (r, k), load(a, (r, k)) - multiplier * load(a, (c, k)))
 
 
 @inlined
-def _substitute(a: np.ndarray, b: np.ndarray, r: int, first: int, stop: int, step: int, factor: Lanes) -> None:
-    """b[r] = factor*(b[r] - a[r, c]*b[c], summed over a range of c). Four columns share each load of a."""
-    in_fours = b.shape[1] // 4 * 4
-    for k in range(0, in_fours, 4):
-        w, x, y, z = load(b, (r, k)), load(b, (r, k + 1)), load(b, (r, k + 2)), load(b, (r, k + 3))
+def products(
+    a: np.ndarray, offset: int, b: np.ndarray, first: int, stop: int, step: int, k: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The sums of a.flat[offset + c]*b[c] over a range of c, in `COLUMNS` columns from k; the last may repeat."""
+    second, third = min(k + 1, b.shape[1] - 1), min(k + 2, b.shape[1] - 1)
+    x = y = z = spread(0.0)
+    for c in range(first, stop, step):
+        entry = load(a, offset + c)
+        x, y, z = x + entry * load(b, (c, k)), y + entry * load(b, (c, second)), z + entry * load(b, (c, third))
+    return x, y, z
+
+
+@inlined
+def _substitute(
+    a: np.ndarray, b: np.ndarray, r: int, first: int, stop: int, step: int, factor: Lanes, column: int
+) -> None:
+    """b[r] = factor*(b[r] - a[r, c]*b[c], summed over a range of c), from one column on."""
+    last = b.shape[1] - 1
+    for k in range(column, last, COLUMNS):
+        x, y, z = products(a, r * a.shape[1], b, first, stop, step, k)
+        third = min(k + 2, last)
+        x, y, z = load(b, (r, k)) - x, load(b, (r, k + 1)) - y, load(b, (r, third)) - z
+        store(b, (r, k), x * factor)
+        store(b, (r, k + 1), y * factor)
+        store(b, (r, third), z * factor)
+    if np.uintp(last - column) % np.uintp(COLUMNS) == 0:
+        total = load(b, (r, last))
         for c in range(first, stop, step):
-            entry = load(a, (r, c))
-            w, x = w - entry * load(b, (c, k)), x - entry * load(b, (c, k + 1))
-            y, z = y - entry * load(b, (c, k + 2)), z - entry * load(b, (c, k + 3))
-        for offset, total in ((0, w), (1, x), (2, y), (3, z)):
-            store(b, (r, k + offset), total * factor)
-    for k in range(in_fours, b.shape[1]):
-        total = load(b, (r, k))
-        for c in range(first, stop, step):
-            total -= load(a, (r, c)) * load(b, (c, k))
-        store(b, (r, k), total * factor)
+            total -= load(a, (r, c)) * load(b, (c, last))
+        store(b, (r, last), total * factor)
 
 
 @helper
-def _eliminate_with_exchanges(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray) -> None:
+def _eliminate_with_exchanges(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray, column: int) -> None:
     size, columns = b.shape[:2]
     for c in range(size):
         if pivots[c, WIDTH] < 0:
-            _exchange(b, c, pivots[c], 0, columns)
-        for k in range(columns):
+            _exchange(b, c, pivots[c], column, columns)
+        for k in range(column, columns):
             known = load(b, (c, k))
             for r in range(c + 1, min(size, c + lower + 1)):
                 store(b, (r, k), load(b, (r, k)) - load(a, (r, c)) * known)
 
 
 @helper
-def solve(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray) -> None:
-    """Overwrite each column of b (size, columns, WIDTH) with its solution."""
+def solve(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray, column: int) -> None:
+    """Overwrite the columns of b (size, columns, WIDTH), from one on, with their solutions."""
     size = len(b)
     if pivots[0, WIDTH] == pivots[size - 1, WIDTH] > 0:  # no rows were exchanged
         for r in range(1, size):
-            _substitute(a, b, r, max(0, r - lower), r, 1, spread(1.0))
+            _substitute(a, b, r, max(0, r - lower), r, 1, spread(1.0), column)
     else:
-        _eliminate_with_exchanges(a, pivots, lower, b)
+        _eliminate_with_exchanges(a, pivots, lower, b, column)
     for r in range(size - 1, -1, -1):
-        _substitute(a, b, r, min(size - 1, r + abs(pivots[r, WIDTH])), r, -1, load(a, (r, r)))
+        _substitute(a, b, r, min(size - 1, r + abs(pivots[r, WIDTH])), r, -1, load(a, (r, r)), column)

@@ -46,23 +46,23 @@ def _demand(spectrum: np.ndarray, duration: float, pieces: np.ndarray, j: int) -
 
 
 @kernel
-def count_pieces(jacobians: np.ndarray, scale: np.ndarray, durations: np.ndarray, pieces: np.ndarray) -> float:
+def count_pieces(starts: np.ndarray, middles: np.ndarray, scale: np.ndarray, durations: np.ndarray, pieces: np.ndarray) -> float:
     """Fill in (n, N) into how many pieces each interval must be cut, judged at its start, middle and end.
 
     Row 0 follows every mode that does not simply die, and row k also the decay of the k + 1 slowest. Returns the
     e-folds that the fastest growth adds up to over the orbit, or NaN where a Jacobian is not finite.
     """
     n, intervals = pieces.shape
-    size, growth = len(jacobians) // intervals, 0.0
+    growth = 0.0
     spectrum, scratch, ints = np.empty((2, n)), np.empty(n * n + SCRATCH_ROWS * n), np.empty(4, INTEGER)
     fill(pieces, 1.0, 0, pieces.size)
     for j in range(intervals):
         before = j - 1 if j else intervals - 1
-        if not _spectrum(jacobians[j * size], scale, max(durations[j], durations[before]), scratch, ints, spectrum):
+        if not _spectrum(starts[j], scale, max(durations[j], durations[before]), scratch, ints, spectrum):
             return np.nan
         _demand(spectrum, durations[before], pieces, before)
         _demand(spectrum, durations[j], pieces, j)
-        if not _spectrum(jacobians[j * size + size // 2], scale, durations[j], scratch, ints, spectrum):
+        if not _spectrum(middles[j], scale, durations[j], scratch, ints, spectrum):
             return np.nan
         _demand(spectrum, durations[j], pieces, j)
         growth += durations[j] * max(spectrum[0, 0], 0.0)

@@ -4,14 +4,13 @@ import numpy as np
 
 from .compiler.jit import helper, kernel
 from .dense import largest_magnitude
-from .mesh import horner, polynomial
+from .polynomials import LARGEST_LOG, horner, polynomial
 from .scheme import Scheme
 
 _LATE, _LEAST_LATE = 8, 6  # the section goes through the last such part of the piece, or so many last steps
 _BRISK = 0.7  # of the longest stride: there the section is crossed squarely
 _SHORTEST_LOOP = 4  # steps; fewer cannot go round
 _CHORD_STEPS = 2
-_LARGEST_LOG = 700.0
 
 
 @kernel
@@ -60,7 +59,7 @@ def _on_step(powers: np.ndarray, signs: np.ndarray, share: float, stored: np.nda
     """A step's polynomials at a share of the step: as they are stored, and as states."""
     for i in range(len(signs)):
         stored[i] = horner(powers[i], 2 * share - 1)[0]
-        state[i] = signs[i] * np.exp(min(stored[i], _LARGEST_LOG)) if signs[i] else stored[i]
+        state[i] = signs[i] * np.exp(min(stored[i], LARGEST_LOG)) if signs[i] else stored[i]
 
 
 @kernel

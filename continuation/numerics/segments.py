@@ -11,7 +11,7 @@ import numpy as np
 
 from .compiler.bundle import Bundle
 from .compiler.jit import helper, inlined
-from .compiler.lanes import WIDTH, Lanes, aligned_empty, gather, larger_magnitude, largest_lane, load, spread, store
+from .compiler.lanes import WIDTH, Lanes, aligned_empty, larger_magnitude, largest_lane, load, load_some, spread, store
 from .compiler.simd import copy, fill
 
 _MOST_GROWTH = 30.0  # a product with entries this large loses a digit and a half
@@ -100,11 +100,10 @@ def join(maps: np.ndarray, shares: np.ndarray, segments: Segments) -> None:
 
 
 @inlined
-def _gap(gaps: np.ndarray, j: int, part: int, segments: Segments) -> Lanes:
+def _gap(gaps: np.ndarray, j: int, part: int) -> Lanes:
     """An interval's right-hand sides in one set of lanes, with zeros for the borders."""
     n = gaps.shape[1]
-    first = min(part * WIDTH, n - 1)
-    return gather(gaps, j * n + first, 1, n - first) * load(segments.is_state, part)
+    return load_some(gaps, j * n + part * WIDTH, n - part * WIDTH)
 
 
 @helper
@@ -116,7 +115,7 @@ def join_gaps(gaps: np.ndarray, segments: Segments, borders: np.ndarray) -> None
         for j in range(start, segments.stops[k]):
             before = vectors[j % 2]
             for part in range(len(before)):
-                kept = (1.0 - load(segments.is_state, part)) * load(before, part) + _gap(gaps, j, part, segments)
+                kept = (1.0 - load(segments.is_state, part)) * load(before, part) + _gap(gaps, j, part)
                 store(vectors, (1 - j % 2, part), _image(segments.columns[j, part], before, n, kept))
         start = segments.stops[k]
         copy(segments.gaps[k], 0, vectors[start % 2], 0, n)
@@ -135,6 +134,6 @@ def split(gaps: np.ndarray, segments: Segments, inputs: np.ndarray) -> None:
             copy(inputs[j], 0, before, 0, size)
             for part in range(len(before)):
                 is_state = load(segments.is_state, part)
-                far_end = _image(segments.columns[j, part], before, size, _gap(gaps, j, part, segments))
+                far_end = _image(segments.columns[j, part], before, size, _gap(gaps, j, part))
                 store(vectors, (1 - j % 2, part), is_state * far_end + (1.0 - is_state) * load(before, part))
         start = segments.stops[k]

@@ -7,11 +7,10 @@ the intervals stretch. The split is a least-squares fit with one shift per mesh 
 
 import numpy as np
 
-from .collocation import Values
 from .compiler.jit import helper, inlined, kernel
-from .compiler.lanes import WIDTH, gather, larger_magnitude, largest_lane, scatter, spread
-from .compiler.simd import copy, fill, multiply, rescale, subtract_multiple
-from .dense import larger
+from .compiler.lanes import WIDTH, gather, larger_lanes, larger_magnitude, largest_lane, load, spread, store, sum_of_lanes
+from .compiler.simd import copy, fill, subtract_multiple
+from .nodes import Values, duration, first_duration
 
 _STRETCH_COST = 0.3  # of a relative change in the durations, against the same relative change in the orbit
 _LOG_SPAN = 2.0  # added to a logarithm's depth, so that a population near its peak is measured by relative change
@@ -21,74 +20,76 @@ _LINEAR_SHRINK = 0.5  # a duration shrinks linearly to half, where a hyperbola t
 @inlined
 def node_share(values: Values) -> float:
     """Each node's share of a squared norm, such that a typical orbit has about the same size for any n."""
-    points, n = values.f.shape
-    return 1.0 / (points * max(1.0, n / 2))
+    return 1.0 / ((values.intervals * values.size + 1) * max(1.0, len(values.scale) / 2))
 
 
 @helper
-def set_weights(y: np.ndarray, floor: np.ndarray, logarithmic: np.ndarray, values: Values) -> float:
+def _spread_of(values: Values, state: int) -> tuple[float, float, float]:
+    """A state's least and greatest value at the nodes, and the sum of its squared distances from its mean."""
+    n, origin = len(values.scale), values.y[state * WIDTH]
+    end = values.y[(first_duration(values) - n + state) * WIDTH] - origin
+    high, depth, total, squares = spread(end), spread(-end), spread(0.0), spread(0.0)
+    for g in range(len(values.in_use)):
+        in_use = load(values.in_use, g)
+        for row in range(g * values.size, (g + 1) * values.size):
+            value = load(values.y, row * n + state) - origin
+            high, depth = larger_lanes(high, value), larger_lanes(depth, -1.0 * value)
+            total, squares = total + in_use * value, squares + in_use * value * value
+    scatter = sum_of_lanes(squares) + end * end - (sum_of_lanes(total) + end) ** 2 / (values.intervals * values.size + 1)
+    return origin - largest_lane(depth), origin + largest_lane(high), scatter
+
+
+@helper
+def _weigh_nodes(values: Values, floor: np.ndarray, logarithmic: np.ndarray) -> float:
     """Weigh each state by its amplitude, and a logarithm by its depth. Returns the orbit's size in that norm."""
-    (points, n), square = values.f.shape, 0.0
+    n, square = len(floor), 0.0
     for i in range(n):
-        low, high, total, squares = 0.0, 0.0, 0.0, 0.0
-        for node in range(np.uintp(points)):
-            value = y[node * np.uintp(n) + np.uintp(i)] - y[i]
-            low, high, total, squares = min(low, value), max(high, value), total + value, squares + value * value
+        low, high, scatter = _spread_of(values, i)
         uniform = 1.0 / (_LOG_SPAN + high - low if logarithmic[i] else max(high - low, floor[i]))
-        square += (squares - total * total / points) * uniform**2
-        for node in range(0, points, WIDTH):
-            first = node * n + i
-            weight = (
-                1.0 / (_LOG_SPAN + high + y[i] - gather(y, first, n, points - node))
-                if logarithmic[i]
-                else spread(uniform)
-            )
-            scatter(values.weight, first, n, points - node, weight)
+        square += scatter * uniform**2
+        for k in range(i, first_duration(values), n):
+            store(values.weight, k, 1.0 / (_LOG_SPAN + high - load(values.y, k)) if logarithmic[i] else spread(uniform))
     return np.sqrt(square * node_share(values))
 
 
-@inlined
-def stretch_share(size: float, intervals: int) -> float:
-    return _STRETCH_COST * size * size / intervals
+@helper
+def set_metric(values: Values, floor: np.ndarray, logarithmic: np.ndarray, parameter_scale: np.ndarray) -> float:
+    """Fill in the weights and masses at `values.y`. Returns the orbit's size."""
+    size, durations, step = _weigh_nodes(values, floor, logarithmic), first_duration(values), values.size * len(floor)
+    for g in range(len(values.in_use)):
+        share = load(values.in_use, g) * node_share(values)
+        for k in range(g * step, (g + 1) * step):
+            store(values.mass, k, share * load(values.weight, k) * load(values.weight, k))
+        store(values.weight, durations + g, spread(size))
+        store(values.mass, durations + g, load(values.in_use, g) * (_STRETCH_COST * size * size / values.intervals))
+    fill(values.mass, 0.0, (durations - len(floor)) * WIDTH, durations * WIDTH)  # the far end repeats the start
+    for k in range(WIDTH):
+        weight = 1.0 / parameter_scale[k] if k < len(parameter_scale) else 0.0
+        values.weight[k - WIDTH], values.mass[k - WIDTH] = weight, weight * weight
+    return size
 
 
 @helper
-def weigh(v: np.ndarray, values: Values, size: float, parameter_scale: np.ndarray, out: np.ndarray) -> None:
-    """out = M v, for the metric M in which steps are measured."""
-    (points, n), share = values.f.shape, node_share(values)
-    first_parameter = len(v) - len(parameter_scale)
-    multiply(out, values.weight, values.weight, 0, points * n)
-    multiply(out, out, v, 0, points * n)
-    rescale(out, share, 0, points * n)
-    fill(out, 0.0, (points - 1) * n, points * n)
-    copy(out, points * n, v, points * n, first_parameter - points * n)
-    rescale(out, stretch_share(size, first_parameter - points * n), points * n, first_parameter)
-    for k in range(len(parameter_scale)):
-        out[first_parameter + k] = v[first_parameter + k] / parameter_scale[k] ** 2
+def inner(values: Values, a: np.ndarray, b: np.ndarray) -> float:
+    """<a, b> of packed vectors, in the metric in which steps are measured."""
+    total = spread(0.0)
+    for k in range(len(a) // WIDTH):
+        total += load(values.mass, k) * load(a, k) * load(b, k)
+    return sum_of_lanes(total)
 
 
 @helper
-def largest_change(v: np.ndarray, values: Values, size: float, parameter_scale: np.ndarray) -> float:
-    """The largest weighted entry of a change."""
-    (points, n), lanes = values.f.shape, spread(0.0)
-    first_parameter = len(v) - len(parameter_scale)
-    whole = (points * n - 1) // WIDTH * WIDTH
-    for j in range(0, whole, WIDTH):  # with a constant count, a gather is one load
-        lanes = larger_magnitude(lanes, gather(v, j, 1, WIDTH) * gather(values.weight, j, 1, WIDTH))
-    rest = points * n - whole
-    lanes = larger_magnitude(lanes, gather(v, whole, 1, rest) * gather(values.weight, whole, 1, rest))
-    for j in range(points * n, first_parameter, WIDTH):
-        lanes = larger_magnitude(lanes, gather(v, j, 1, first_parameter - j) * size)
-    largest = largest_lane(lanes)
-    for k in range(len(parameter_scale)):
-        largest = larger(largest, abs(v[first_parameter + k]) / parameter_scale[k])
-    return largest
+def largest_change(values: Values, v: np.ndarray) -> float:
+    """The largest weighted entry of a packed change."""
+    largest = spread(0.0)
+    for k in range(len(v) // WIDTH):
+        largest = larger_magnitude(largest, load(v, k) * load(values.weight, k))
+    return largest_lane(largest)
 
 
 @helper
-def _solve_cyclic_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, corner: np.ndarray, b: np.ndarray) -> None:
-    """A symmetric positive definite system; beside[j] couples j with j + 1, cyclically. `corner` is scratch."""
-    last = len(b) - 1
+def _solve_cyclic_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, corner: np.ndarray, b: np.ndarray, last: int) -> None:
+    """A positive definite system in unknowns 0 to last; beside[j] couples j with j + 1, cyclically. `corner` is scratch."""
     fill(corner, 0.0, 0, last)
     corner[last - 1] = beside[last - 1]
     beside[last - 1] = 0.0
@@ -108,50 +109,46 @@ def _solve_cyclic_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, corner: 
 
 
 @helper
-def _fit_shifts(
-    abscissae: np.ndarray, y: np.ndarray, values: Values, size: float, v: np.ndarray, fit: np.ndarray
-) -> None:
+def _fit_shifts(abscissae: np.ndarray, values: Values, v: np.ndarray, fit: np.ndarray) -> None:
     """The shifts in time, left in fit[3], that make the change v smallest."""
-    (points, n), intervals, share = values.f.shape, fit.shape[1], node_share(values)
-    stride = len(abscissae) * n
-    for j in range(0, intervals, WIDTH):
-        count = intervals - j
-        rate = 1.0 / gather(y, points * n + j, 1, count)
-        left = right = stretch_share(size, intervals) * rate * rate
-        left_pull = stretch_share(size, intervals) * rate * gather(v, points * n + j, 1, count)
+    n, intervals, sets = len(values.scale), values.intervals, fit.shape[1] // WIDTH
+    for g in range(len(values.in_use)):
+        rate, cost = 1.0 / duration(values, g), load(values.mass, first_duration(values) + g)
+        left = right = cost * rate * rate
+        left_pull = cost * rate * load(v, first_duration(values) + g)
         both, right_pull = -1.0 * left, -1.0 * left_pull
-        for k in range(len(abscissae)):
-            t, mass, force = abscissae[k], spread(0.0), spread(0.0)
-            for first in range(j * stride + k * n, j * stride + (k + 1) * n):
-                weight, slope = gather(values.weight, first, stride, count), gather(values.slope, first, stride, count)
-                mass += share * weight * weight * slope * slope
-                force -= share * weight * weight * slope * gather(v, first, stride, count)
+        for node in range(values.size):
+            t, mass, force = abscissae[node], spread(0.0), spread(0.0)
+            for k in range((g * values.size + node) * n, (g * values.size + node + 1) * n):
+                momentum = load(values.mass, k) * load(values.slope, k)
+                mass, force = mass + momentum * load(values.slope, k), force - momentum * load(v, k)
             left, right, both = left + mass * (1 - t) ** 2, right + mass * (t * t), both + mass * (t * (1 - t))
             left_pull, right_pull = left_pull + force * (1 - t), right_pull + force * t
         for row, part in ((0, left), (1, both), (2, right), (3, left_pull), (4, right_pull)):
-            scatter(fit, row * intervals + j, 1, count, part)
+            store(fit, row * sets + g, part)
     for j in range(intervals):
-        fit[0, j] += fit[2, j - 1]
-        fit[3, j] += fit[4, j - 1]
-    _solve_cyclic_tridiagonal(fit[0], fit[1], fit[2], fit[3])
+        before = np.uintp(j - 1 if j else intervals - 1)
+        fit[0, j] += fit[2, before]
+        fit[3, j] += fit[4, before]
+    _solve_cyclic_tridiagonal(fit[0], fit[1], fit[2], fit[3], intervals - 1)
 
 
 @helper
-def slide_mesh(
-    abscissae: np.ndarray, y: np.ndarray, values: Values, size: float, v: np.ndarray, fit: np.ndarray
-) -> None:
-    """Rewrite the fixed-mesh change v as the same change on a sliding mesh. `fit` is scratch of shape (5, N)."""
-    _fit_shifts(abscissae, y, values, size, v, fit)
-    (points, n), shift = values.f.shape, fit[3]
-    for j in range(len(shift)):
-        growth = shift[j + 1 if j + 1 < len(shift) else 0] - shift[j]
-        v[points * n + j] += growth / y[points * n + j]
-        first, here = j * len(abscissae) * n, shift[j]
-        for t in abscissae:
-            subtract_multiple(v, -(here + t * growth), values.slope, first, first + n)
-            first += n
-    for i in range(n):
-        v[(points - 1) * n + i] += values.slope[points - 1, i] * shift[0]
+def slide_mesh(abscissae: np.ndarray, values: Values, v: np.ndarray, fit: np.ndarray) -> None:
+    """Rewrite the fixed-mesh change v as the same change on a sliding mesh. `fit` is scratch: 5 rows of G + 1 sets."""
+    _fit_shifts(abscissae, values, v, fit)
+    n, durations, shift = len(values.scale), first_duration(values), fit[3]
+    shift[values.intervals] = shift[0]
+    for g in range(len(values.in_use)):
+        here = gather(shift, g * WIDTH, 1, values.intervals - g * WIDTH)
+        growth = gather(shift, g * WIDTH + 1, 1, values.intervals - g * WIDTH) - here
+        store(v, durations + g, load(v, durations + g) + growth / duration(values, g))
+        for node in range(values.size):
+            lead = here + abscissae[node] * growth
+            for k in range((g * values.size + node) * n, (g * values.size + node + 1) * n):
+                store(v, k, load(v, k) + lead * load(values.slope, k))
+    for k in range(durations - n, durations):
+        store(v, k, load(v, k) + shift[0] * load(values.slope, k))
 
 
 @helper

@@ -83,7 +83,7 @@ def test_tolerance_controls_the_error():
 @kernel
 def factor_and_solve(a, pivots, lower, upper, b):
     lane_lu.factor(a, pivots, lower, upper)
-    lane_lu.solve(a, pivots, lower, b)
+    lane_lu.solve(a, pivots, lower, b, 0)
 
 
 factor_and_solve._cache.disable()  # this file is not part of the cache's name

@@ -43,6 +43,11 @@ def _check_array_layout() -> None:
 _check_array_layout()
 
 
+def data_address(array: np.ndarray) -> int:
+    """In a tenth of the time that NumPy's own interfaces take."""
+    return ctypes.c_uint64.from_address(id(array) + 8 * _DATA).value
+
+
 class _BundleType(types.Type):
     def __init__(self, name: str, members: dict[str, Any]) -> None:
         self.members = members
@@ -72,17 +77,27 @@ def _entry(member: Any) -> tuple[int, Any]:
     return member, types.int64
 
 
+class _WithTable:
+    """A word per member: a number itself, or the address of an array object. Kernels find it at a fixed place."""
+
+    __slots__ = ("_table",)
+    _table: np.ndarray
+
+
+_TABLE_SLOT = _WithTable.__basicsize__ // 8 - 1
+
+
 @dataclass(frozen=True, eq=False)
-class Bundle:
+class Bundle(_WithTable):
     """The base of frozen dataclasses whose members are arrays, numbers and other bundles."""
 
-    _table = np.zeros(0, np.int64)  # a word per member: a number itself, or the address of an array object
     _numba_type_ = None
 
     def __post_init__(self) -> None:
         words, layout = zip(*map(_entry, vars(self).values()))
         kind: type = type(self)
-        vars(self).update(_table=np.array(words, np.int64), _numba_type_=_type_of(kind, layout))
+        object.__setattr__(self, "_table", np.array(words, np.int64))
+        vars(self)["_numba_type_"] = _type_of(kind, layout)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy needs a table of its own addresses."""
@@ -133,10 +148,8 @@ def _borrowed_array(context: Any, builder: Any, kind: Any, array_object: Any) ->
 
 @unbox(_BundleType)
 def _unbox(_: Any, bundle: Any, call: Any) -> Any:
-    table = call.pyapi.object_getattr_string(bundle, "_table")
-    pointer = _table(call.builder, call.builder.ptrtoint(table, _WORD))
-    call.pyapi.decref(table)  # the caller holds the bundle, and the bundle its table
-    return NativeValue(pointer, is_error=cgutils.false_bit)
+    table = _word(call.builder, call.builder.ptrtoint(bundle, _WORD), _TABLE_SLOT)
+    return NativeValue(_table(call.builder, table), is_error=cgutils.false_bit)
 
 
 @infer_getattr

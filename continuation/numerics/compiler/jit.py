@@ -117,6 +117,21 @@ def linearise(field: Field, x: np.ndarray, f: np.ndarray, jacobian: np.ndarray, 
 
 
 @inlined
+def evaluate_lanes(address: int, field: Field, x: np.ndarray, f: np.ndarray) -> None:
+    """`evaluate` by the function at an address from `in_lanes`. Its arrays have one more axis, for the lanes."""
+    _call_model(address, len(f), (x, field.parameters, field.directions, f, f, f), 0)
+
+
+@inlined
+def linearise_lanes(
+    address: int, field: Field, x: np.ndarray, f: np.ndarray, jacobian: np.ndarray, sensitivity: np.ndarray
+) -> None:
+    """`linearise` in the same way."""
+    for k in range(len(sensitivity)):
+        _call_model(address, len(f), (x, field.parameters, field.directions[k], f, jacobian, sensitivity[k]), 1)
+
+
+@inlined
 def set_free_parameters(field: Field, y: np.ndarray) -> None:
     """Take the free parameters from the end of a vector of unknowns."""
     for k in range(len(field.free)):

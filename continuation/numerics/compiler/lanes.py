@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .bundle import array_member
+from .bundle import array_member, data_address
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -40,7 +40,7 @@ class _LanesModel(models.PrimitiveModel):
 def aligned_empty(*shape: int) -> np.ndarray:
     """An array of shape (*shape, WIDTH) in which no set of lanes straddles two cache lines."""
     raw = np.empty(WIDTH * (1 + math.prod(shape)))
-    skip = -raw.__array_interface__["data"][0] // 8 % WIDTH
+    skip = -data_address(raw) // 8 % WIDTH
     return raw[skip : skip + len(raw) - WIDTH].reshape(*shape, WIDTH)
 
 
@@ -95,6 +95,11 @@ def _any_smaller(builder: Any, a: Any, b: Any) -> Any:
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
+
+
+larger_lanes = _define(_LANES, _larger)  # max(a, b), and a where b is NaN
 larger_magnitude = _define(_LANES, _larger_magnitude)  # max(a, |b|), infinite where b is NaN
 any_smaller = _define(types.boolean, _any_smaller)  # whether |a| < b in any lane
 
@@ -106,6 +111,23 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def all_zero(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_unordered("!=", values[0], _VECTOR(None)), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("==", mask, mask.type(0))
+
+    return types.boolean(_LANES), generate
+
+
+@intrinsic
+def where_above(_: Any, lanes: Any, level: Any, if_so: Any, if_not: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", values[0], _as_vector(builder, values[1])), *values[2:])
+
+    return _LANES(_LANES, types.float64, _LANES, _LANES), generate
+
+
+@intrinsic
 def largest_lane(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [_VECTOR])
@@ -114,6 +136,41 @@ def largest_lane(_: Any, lanes: Any) -> Any:
         )
 
     return types.float64(_LANES), generate
+
+
+@intrinsic
+def sum_of_lanes(_: Any, lanes: Any) -> Any:
+    """Pairwise, in an order that no compiler changes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, half = values[0], WIDTH // 2
+        while half:
+            order = ir.VectorType(_INDEX, WIDTH)([lane ^ half for lane in range(WIDTH)])
+            total, half = builder.fadd(total, builder.shuffle_vector(total, total, order)), half // 2
+        return builder.extract_element(total, _INDEX(0))
+
+    return types.float64(_LANES), generate
+
+
+def _first_lanes(builder: Any, count: Any) -> Any:
+    """A mask of the lanes below `count`."""
+    counts = ir.VectorType(count.type, WIDTH)
+    first = builder.insert_element(counts(None), count, _INDEX(0))
+    limit = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+    return builder.icmp_signed("<", counts(list(range(WIDTH))), limit)
+
+
+@intrinsic
+def following(_: Any, own: Any, later: Any, count: Any) -> Any:
+    """For each lane the next one. The last of the `count` in use, and any beyond it, get the first of `later`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        own, later, count = values
+        moved = builder.shuffle_vector(own, later, ir.VectorType(_INDEX, WIDTH)(list(range(1, WIDTH + 1))))
+        first = builder.shuffle_vector(later, later, ir.VectorType(_INDEX, WIDTH)(None))
+        return builder.select(_first_lanes(builder, builder.sub(count, count.type(1))), moved, first)
+
+    return _LANES(_LANES, _LANES, types.intp), generate
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -148,6 +205,40 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, index, _LANES), generate
+
+
+def _masked(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
+    data = array_member(context, builder, signature.args[0], values[0], "data")
+    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer()), _first_lanes(builder, values[2])
+
+
+def _call_masked(builder: Any, action: str, result: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = f"llvm.masked.{action}.v{WIDTH}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@intrinsic
+def load_some(_: Any, array: Any, first: Any, count: Any) -> Any:
+    """array.flat[first + lane] in the lanes below `count`, and zero in the rest."""
+
+    def generate(context: Any, builder: Any, *call: Any) -> Any:
+        address, mask = _masked(context, builder, *call)
+        return _call_masked(builder, "load", _VECTOR, [address, _INDEX(8), mask, _VECTOR(None)])
+
+    return _LANES(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def store_some(_: Any, array: Any, first: Any, count: Any, value: Any) -> Any:
+    """The inverse of `load_some`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, mask = _masked(context, builder, signature, values)
+        _call_masked(builder, "store", ir.VoidType(), [values[3], address, _INDEX(8), mask])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, types.intp, _LANES), generate
 
 
 def _strided(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:

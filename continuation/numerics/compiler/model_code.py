@@ -3,9 +3,11 @@
 The source goes straight to LLVM's code generator. Its graph has no repeated work left for an optimiser to find.
 """
 
+import ctypes
 import functools
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,16 @@ from numba import cfunc, types
 from ...model import special
 from ...model.codegen import FUNCTION, SPECIAL_PREFIX, field_source
 from ...model.graph import Node
+from ...model.lane_codegen import VectorLibrary, lanes_source
 from ...progress import report
 from .cache import numba_cache, open_entry, processor, solver_entry
 from .interrupts import orderly_interrupts
+from .lanes import WIDTH
 
 _loading = threading.Lock()
+_compiled: dict[int, tuple[Sequence[Node], int]] = {}  # the equations and parameter count at each address
 _OBJECT_FILE = "field.o"
+_VECTOR_VARIANTS = (("+avx512f", "_ZGVeN8", 8), ("+avx2", "_ZGVdN4", 4))  # feature, prefix and width in glibc's libmvec
 _SPECIAL_FUNCTIONS = {
     "exprel": (special.exprel, types.intp),
     "sinc": (special.sinc, types.intp),
@@ -74,8 +80,38 @@ def _load(source: str) -> Any:
     return engine
 
 
-def compile_field(equations: Sequence[Node], parameter_count: int) -> int:
-    """The address of the compiled function described in `field_source`."""
-    source = field_source(equations, parameter_count)
+def _address(source: str) -> int:
     with _loading:  # a second copy from another thread would be freed while its address is in use
         return int(_load(source).get_function_address(FUNCTION))
+
+
+def compile_field(equations: Sequence[Node], parameter_count: int) -> int:
+    """The address of the compiled function described in `field_source`."""
+    address = _address(field_source(equations, parameter_count))
+    _compiled[address] = equations, parameter_count
+    return address
+
+
+@functools.cache
+def _vector_library() -> VectorLibrary | None:
+    """Elementary functions on whole registers, where the C library has them for this processor."""
+    features = processor()[2].split(",")
+    for feature, prefix, width in _VECTOR_VARIANTS:
+        with suppress(OSError):
+            if feature in features:
+                return VectorLibrary(width, functools.partial(_vector_symbol, ctypes.CDLL("libmvec.so.1"), prefix))
+    return None
+
+
+def _vector_symbol(library: Any, prefix: str, name: str, arity: int) -> str | None:
+    symbol = f"{prefix}{'v' * arity}_{name}"
+    if not hasattr(library, symbol):
+        return None
+    binding.add_symbol(symbol, ctypes.cast(library[symbol], ctypes.c_void_p).value)
+    return symbol
+
+
+@functools.cache
+def in_lanes(address: int, stride: int) -> int:
+    """The address of the same function for points in lanes, as described in `lanes_source`."""
+    return _address(lanes_source(*_compiled[address], stride, WIDTH, _vector_library()))

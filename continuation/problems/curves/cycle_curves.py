@@ -259,7 +259,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         """The point with its directions along and across the curve, from the gradient of the test on the surface."""
         solved = tested.solved
         basis, step = solved.tangents, _difference(solved, slope)
-        point, cosine = self.on_surface(solved, basis[0], basis[1]), self.inner(solved, basis[0], basis[1])
+        point, cosine = self.on_surface(solved, basis[0], basis[1]), self.inner(basis[0], basis[1])
         first, second = self._rise(tested, 0, step, reuse), tested.slope or self._rise(tested, 1, step, reuse)
         if self.kind == "LPC" and self._may_be_near_cusp(
             second * basis[0] - first * basis[1], math.hypot(first, second)

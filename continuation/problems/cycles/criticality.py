@@ -34,8 +34,9 @@ class _Collocated(Variations):
         if (absent := problem.absent[system.invariant[problem.absent]]).size:
             self.moving = np.delete(np.arange(n), absent)
         moving = self.moving
-        self.flow = (inner(work.values.f) / scale)[:, moving]
-        self.jacobians = (inner(work.values.jacobian) * (scale / scale[:, None]))[:, moving][:, :, moving]
+        self.flow = (work.values.by_interval(work.values.f, slice(1, None)).reshape(-1, n) / scale)[:, moving]
+        jacobians = work.values.jacobians(self.field, slice(1, None)).reshape(-1, n, n)
+        self.jacobians = (jacobians * (scale / scale[:, None]))[:, moving][:, :, moving]
         self.maps = work.blocks.maps[:, :, :n][:, moving][:, :, moving]
         self.weights = np.outer(self.durations, self.scheme.quadrature[1:]).ravel()
         by_interval = work.blocks.response[:, :, :n].reshape(-1, n, m, n, WIDTH).transpose(0, 4, 2, 1, 3)
@@ -47,7 +48,7 @@ class _Collocated(Variations):
             return ends + 1j * more_ends, inside + 1j * more_inside
         driven = np.zeros(self.x.shape)
         driven[:, self.moving] = g
-        respond(self.scheme, self.field, self.durations, self.work.blocks, driven)
+        respond(self.field, self.work.values, self.work.blocks, driven)
         return self.work.blocks.gap[:, self.moving].copy(), driven[:, self.moving]
 
     def at_points(self, starts: np.ndarray, driven: Any) -> np.ndarray:

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics import collocation, mesh
+from ...numerics import mesh
 from ...numerics.compiler.jit import Field
 from ...numerics.corrector import Work
 from ...numerics.floquet import floquet_multipliers, flow_and_trace, interval_maps
 from ...numerics.modes import DIES, RESOLVED_TURN, count_pieces, filter_flow
+from ...numerics.nodes import Values
 from ...numerics.scheme import Scheme, radau
 from ..dynamics.scratch import MapWork, for_maps
 from .many_states import fastest_live_rate, monodromy
@@ -198,9 +199,8 @@ class Linearisation:
 
         Only modes that grow or turn set that mesh, so the very smallest multipliers are no more than very small.
         """
-        size, jacobians = len(self.scheme.end), self.values.jacobian
-        scale, band = self.values.scale, max(self.field.lower, self.field.upper)
-        start, middle = (fastest_live_rate(jacobians[k:-1:size], scale, band) for k in (0, size // 2))
+        size, scale, band = self.values.size, self.values.scale, max(self.field.lower, self.field.upper)
+        start, middle = (fastest_live_rate(each, scale, band) for each in self._jacobians)
         reach = np.max([start, middle, np.roll(start, -1)], axis=0) * self._durations
         pieces, coarse = np.maximum(np.ceil(reach / (2 * RESOLVED_TURN)), 1.0), np.array(np.inf)
         while pieces.mean() <= MOST_PIECES:
@@ -243,14 +243,13 @@ class Linearisation:
     @property
     def _own(self) -> Maps:
         flow = np.empty(self.blocks.gap.shape)
-        own = Maps(self.blocks.maps, flow, *flow_and_trace(self.scheme, self.y, self.values, flow))
-        return self._evened(own, self._gains(self.scheme, self.y, self.values)) if len(self.on_planes) else own
+        own = Maps(self.blocks.maps, flow, *flow_and_trace(self.scheme, self.values, flow))
+        return self._evened(own, self._gains(self.scheme, self.values)) if len(self.on_planes) else own
 
-    def _gains(self, scheme: Scheme, y: np.ndarray, values: collocation.Values) -> np.ndarray:
+    def _gains(self, scheme: Scheme, values: Values) -> np.ndarray:
         """The integral of each absent population's own rate."""
-        absent, durations = self.on_planes, y[values.f.size : -len(self.field.free)]
-        rates = values.jacobian[:-1, absent, absent].reshape(len(durations), -1, len(absent))
-        return durations @ (scheme.quadrature @ rates)
+        rates = values.by_interval(values.jacobian[:, self.on_planes * (values.stride + 1)], slice(None))
+        return values.durations @ (scheme.quadrature @ rates)
 
     def _evened(self, found: Maps, gains: np.ndarray) -> Maps:
         """Maps with the same multipliers, in which each absent population grows evenly and affects nothing.
@@ -266,7 +265,12 @@ class Linearisation:
 
     @property
     def _durations(self) -> np.ndarray:
-        return self.y[self.values.f.size : -len(self.field.free)]
+        return self.values.durations
+
+    @property
+    def _jacobians(self) -> tuple[np.ndarray, np.ndarray]:
+        """At the start and in the middle of each interval."""
+        return self.values.jacobians(self.field, 0), self.values.jacobians(self.field, self.values.size // 2)
 
     @cached_property
     def _modes(self) -> _Modes | None:
@@ -275,7 +279,7 @@ class Linearisation:
         if len(scale) == 2:
             return None
         pieces = np.empty((len(scale), len(durations)))
-        growth = count_pieces(self.values.jacobian, scale, durations, pieces)
+        growth = count_pieces(*self._jacobians, scale, durations, pieces)
         return None if math.isnan(growth) else _Modes(pieces, growth)
 
     @cached_property
@@ -308,12 +312,12 @@ class Linearisation:
         trace, gains = 0.0, np.zeros(len(self.on_planes))
         for rows, work in self._in_blocks(damping, edges):
             used = rows.stop - rows.start
-            trace += flow_and_trace(damping, work.y, work.values, work.flow)[0]
+            trace += flow_and_trace(damping, work.values, work.flow)[0]
             maps[rows], flow[rows] = work.blocks.maps[:used, :, :n], work.flow[:used]
             if self.passages is not None:
-                rates[rows] = work.values.f[:: len(damping.end)][:used] / scale
+                rates[rows] = work.values.by_interval(work.values.f, 0)[:used] / scale
             if len(gains):
-                gains += self._gains(damping, work.y, work.values)
+                gains += self._gains(damping, work.values)
         if self.passages is not None:
             # The saltation matrix (Aizerman and Gantmacher, 1958). At a mere kink it is the identity.
             before, after, normals = rates[slivers], rates[(slivers + 1) % count], self.passages.normals * scale

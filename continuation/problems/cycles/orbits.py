@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...numerics import corrector, mesh
+from ...numerics import corrector, mesh, polynomials
 from ...numerics.scheme import nearly_gauss
 from ...numerics.warp import predict
 from ...results.orbit import Cycle, Piecewise, from_chart
@@ -201,8 +201,9 @@ class OrbitProblem(ModelProblem[Orbit]):
                 self.nodes(vector, intervals)[:, self.absent] = 0.0
         return Solved(y, intervals, tangents, *outcome)
 
-    def inner(self, solved: Solved, a: np.ndarray, b: np.ndarray) -> float:
-        return corrector.inner_product(self.work.values, solved.size, self.metric.parameter_scale, a, b)
+    def inner(self, a: np.ndarray, b: np.ndarray) -> float:
+        """<a, b> in the metric of the orbit just corrected."""
+        return corrector.inner_product(self.work, a, b)
 
     def remeshed(
         self, y: np.ndarray, guides: np.ndarray, shares: np.ndarray, count: int
@@ -218,7 +219,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         shares, work = np.empty(solved.intervals), self.work
         allowed = _MESH_TOLERANCE * self.tol * min(1.0, 4 * solved.size) + _ROUNDING
         return mesh.plan(
-            self.scheme, self.field, solved.y, work.values, work.blocks, allowed, self.most_intervals, shares
+            self.scheme, self.field, work.values, work.blocks, allowed, self.most_intervals, shares
         ), shares
 
     def on_new_mesh(
@@ -282,7 +283,8 @@ class OrbitProblem(ModelProblem[Orbit]):
         """The sample for the orbit just corrected, with its extremes and multipliers."""
         y, intervals, k = solved.y, solved.intervals, len(self.axes)
         extremes = np.empty((2, len(self.all_signs)))
-        mesh.extremes(self.scheme, self._user_nodes(y, intervals), self._chart, extremes)
+        nodes = y if self.system.is_plain else self._user_nodes(y, intervals).ravel()
+        polynomials.extremes(self.scheme, nodes, intervals, self._chart, extremes)
         self._drop_undershoot(extremes)
         self._linearisation = None
         multipliers = self.multipliers(y, intervals)

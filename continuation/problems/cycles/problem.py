@@ -60,9 +60,9 @@ class CycleProblem(OrbitProblem):
             return None
         bend = solved.angle
         if hold is not None:
-            cosine = self.inner(solved, solved.tangents[0], sample.tangent)
+            cosine = self.inner(solved.tangents[0], sample.tangent)
             bend = math.acos(
-                max(-1.0, min(1.0, cosine / math.sqrt(self.inner(solved, sample.tangent, sample.tangent))))
+                max(-1.0, min(1.0, cosine / math.sqrt(self.inner(sample.tangent, sample.tangent))))
             )
         if not exact:
             bend = max(bend, 2 * solved.drift / max(abs(ds), _SHORTEST_ARC))

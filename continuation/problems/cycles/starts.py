@@ -89,10 +89,9 @@ def _null_vector(problem: CycleProblem, y: np.ndarray, tangent: np.ndarray, gaps
     solved = problem.correct(y, len(gaps), tangent[None], math.inf)
     if solved is None:
         return None
-    work = problem.work
-    solve_for_gaps(work.blocks, work.values.scale, work.system, gaps, null)
+    solve_for_gaps(problem.work, gaps, null)
     null /= np.abs(null).max()
-    null /= math.sqrt(problem.inner(solved, null, null))
+    null /= math.sqrt(problem.inner(null, null))
     return null if np.isfinite(null).all() else None
 
 

@@ -51,8 +51,7 @@ class DelayedLinearisation(Linearisation):
 
     @cached_property
     def _pieces(self) -> np.ndarray | None:
-        size, jacobians = len(self.scheme.end), self.values.jacobian
-        start, middle = (_fastest_rate(jacobians[k:-1:size], self.values.scale, self.is_past) for k in (0, size // 2))
+        start, middle = (_fastest_rate(each, self.values.scale, self.is_past) for each in self._jacobians)
         reach = np.max([start, middle, np.roll(start, -1)], axis=0) * self._durations
         pieces = np.maximum(np.ceil(reach / (2 * RESOLVED_TURN)), 1.0)
         return pieces if pieces.mean() <= MOST_PIECES else None

@@ -9,6 +9,7 @@ import numpy as np
 from ...numerics import collocation, equilibrium, integrator
 from ...numerics.compiler.jit import Field
 from ...numerics.compiler.lanes import WIDTH
+from ...numerics.nodes import Values
 
 _IN_CACHE = 3e4  # numbers in the factorisations of a block of intervals
 _MOST_KEPT = 5e6  # the same, in a block that is kept for the next call
@@ -20,7 +21,7 @@ class MapWork(NamedTuple):
     edges: np.ndarray
     y: np.ndarray
     flow: np.ndarray
-    values: collocation.Values
+    values: Values
     blocks: collocation.Blocks
 
 
@@ -35,10 +36,10 @@ def _stages(n: int, lower: int, upper: int, *_: int) -> integrator.Stages:
     return integrator.allocate(n, lower, upper)
 
 
-def _map_work(count: int, m: int, n: int, free: int, lower: int, upper: int, *_: int) -> MapWork:
-    alike = Field(0, np.empty(0), np.empty(free, np.intp), np.empty((0, 0)), lower, upper)
+def _map_work(count: int, m: int, n: int, free: int, lower: int, upper: int, address: int, _: int) -> MapWork:
+    alike = Field(address, np.empty(0), np.empty(free, np.intp), np.empty((0, 0)), lower, upper)
     values, blocks = collocation.allocate(alike, count, m, n)
-    return MapWork(np.empty(count + 1), np.empty(values.f.size + count + free), np.empty((count, n)), values, blocks)
+    return MapWork(np.empty(count + 1), np.empty(values.node_count + count + free), np.empty((count, n)), values, blocks)
 
 
 _small_map_work, _large_map_work = functools.lru_cache(maxsize=32)(_map_work), functools.lru_cache(maxsize=2)(_map_work)
