@@ -15,7 +15,7 @@ def test_pieces_follow_the_eigenvalues_at_both_ends_and_the_middle():
     rng = np.random.default_rng(0)
     jacobians = rng.normal(size=(9 * 7 + 1, 4, 4)) * 20 - np.diag([0, 0, 50, 1e4])
     jacobians[-1], durations, pieces = jacobians[0], rng.uniform(0.1, 1, 9), np.empty((4, 9))
-    growth = count_pieces(jacobians, np.geomspace(0.1, 10, 4), durations, pieces)
+    growth = count_pieces(jacobians[:-1:7].copy(), jacobians[3::7].copy(), np.geomspace(0.1, 10, 4), durations, pieces)
     exponents = np.linalg.eigvals([jacobians[k::7][:9] for k in (0, 3, 7)]) * durations[:, None]
     live = np.ceil(np.where(exponents.real > -15, abs(exponents), 1e-9).max(axis=(0, 2)) / 2)
     decays = np.ceil(np.sort(-exponents.real).max(axis=0).T / 3)
@@ -24,9 +24,9 @@ def test_pieces_follow_the_eigenvalues_at_both_ends_and_the_middle():
 
 
 def test_a_jacobian_that_is_not_finite_gives_no_count():
-    jacobians = np.zeros((15, 3, 3))
-    jacobians[10, 1, 2] = np.nan
-    assert math.isnan(count_pieces(jacobians, np.ones(3), np.ones(2), np.empty((3, 2))))
+    jacobians = np.zeros((2, 2, 3, 3))
+    jacobians[1, 1, 1, 2] = np.nan
+    assert math.isnan(count_pieces(*jacobians, np.ones(3), np.ones(2), np.empty((3, 2))))
 
 
 def test_the_error_of_a_flow_in_a_damped_mode_is_filtered_out():
