@@ -26,6 +26,7 @@ _NEUTRAL_FOLD = 1e-7  # a fold test this small on an upright branch is zero all 
 _REPEATS = 1e-3  # of each amplitude: an orbit that comes this near itself a share of its period on is a cover
 _EXACT_COVER = 10  # times the agreement: turns this alike differ by the mesh's error alone
 _SHORTEST_ARC = 1e-4  # a shorter step counts as this long, or its drift would pass for a bend
+_FIRST_BEND = 0.25  # radians: about what later steps aim at
 _HOPELESS_BEND = 1.0  # radians: such a step will be refused, so its mesh does not matter
 
 
@@ -35,9 +36,16 @@ class CycleProblem(OrbitProblem):
         self.axis, self.max_period = line.axis, line.max_period
         self._reuses_factors = True
 
-    def settle(self, y: np.ndarray, intervals: int, guide: np.ndarray, fixed_parameter: bool = False) -> Orbit | None:
-        """The cycle near a guess, on an adapted mesh, heading the way of the guide."""
+    def settle(
+        self, y: np.ndarray, intervals: int, guide: np.ndarray, fixed_parameter: bool = False, aside: float = 0.0
+    ) -> Orbit | None:
+        """The cycle near a guess, on an adapted mesh, heading the way of the guide.
+
+        A guess that lies so far `aside` of a branching point, along the guide, shows how sharply the branch curves.
+        """
         solved = self.correct(y, intervals, guide[None], FULL_ACCURACY)
+        if aside and solved and solved.drift:
+            self.first_step = max(aside, _FIRST_BEND * aside**2 / (2 * solved.drift))
         if fixed_parameter:
             solved = solved and self.adapted(solved, guide[None], FULL_ACCURACY)
         else:  # beside a branching point, a kink's error on a moved mesh outweighs the distance to the other branch
@@ -50,7 +58,8 @@ class CycleProblem(OrbitProblem):
             y[-1], guide = hold[1], self.along_parameter(y, 0) * math.copysign(1.0, sample.rates[0])
         accuracy = FULL_ACCURACY if exact or hold else STEP_ACCURACY
         accuracy = tightened(accuracy, sample.size)
-        reuse = self._reuses_factors and self.factored is sample and hold is None
+        # A step so short that its predictor is accurate needs only the factors at its end.
+        reuse = self._reuses_factors and self.factored is sample and hold is None and ds * ds > accuracy
         solved = self.correct(y, sample.intervals, guide[None], accuracy, reuse)
         if solved is None and reuse:
             # Where spikes move, the last orbit's factors can mislead. A branch that shows this does without them.

@@ -106,7 +106,8 @@ def _step_aside(
     def attempts() -> Iterator[Orbit | None]:
         start = Orbit(y, null, point.parameters, [0.0], intervals=intervals)
         for distance in _FIRST_DISTANCES:
-            yield problem.settle(problem.predicted(start, distance * min(1.0, 2 * point.size)), intervals, null)
+            aside = distance * min(1.0, 2 * point.size)
+            yield problem.settle(problem.predicted(start, aside), intervals, null, aside=aside)
 
     orbit = _best(attempts(), lambda orbit: distance_to_multiplier(orbit, 0.0) < _NEAR_ONE and acceptable(orbit))
     if orbit is not None:
