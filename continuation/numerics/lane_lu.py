@@ -9,7 +9,7 @@ pivoting (Duff, Erisman and Reid, 1986).
 import numpy as np
 
 from .compiler.jit import helper, inlined
-from .compiler.lanes import WIDTH, Lanes, all_zero, any_smaller, larger_magnitude, load, spread, store
+from .compiler.lanes import WIDTH, Lanes, all_zero, any_smaller, larger_magnitude, load, prefetch, spread, store
 
 COLUMNS = 3  # summed side by side: they share each load, and hide the time that an addition takes
 _PIVOT_THRESHOLD = 0.05  # of the column's largest entry: no multiplier exceeds 20
@@ -114,6 +114,13 @@ def _eliminate_with_exchanges(a: np.ndarray, pivots: np.ndarray, lower: int, b: 
                 store(b, (r, k), load(b, (r, k)) - load(a, (r, c)) * known)
 
 
+@inlined
+def _fetch_next(array: np.ndarray, row: int) -> None:
+    """A row of the array that follows in memory. It belongs to the next eight systems, and arrives during this work."""
+    for c in range(array.shape[1]):
+        prefetch(array, (len(array) + row, c))
+
+
 @helper
 def solve(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray, column: int) -> None:
     """Overwrite the columns of b (size, columns, WIDTH), from one on, with their solutions."""
@@ -124,4 +131,6 @@ def solve(a: np.ndarray, pivots: np.ndarray, lower: int, b: np.ndarray, column: 
     else:
         _eliminate_with_exchanges(a, pivots, lower, b, column)
     for r in range(size - 1, -1, -1):
+        _fetch_next(a, size - 1 - r)
+        _fetch_next(b, size - 1 - r)
         _substitute(a, b, r, min(size - 1, r + abs(pivots[r, WIDTH])), r, -1, load(a, (r, r)), column)

@@ -207,15 +207,26 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, _LANES), generate
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the second-level cache. The index may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, *call: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, *call), cgutils.voidptr_t)
+        _call(builder, "prefetch.p0", ir.VoidType(), [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, index), generate
+
+
+def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
+
+
 def _masked(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     data = array_member(context, builder, signature.args[0], values[0], "data")
     return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer()), _first_lanes(builder, values[2])
-
-
-def _call_masked(builder: Any, action: str, result: Any, arguments: list[Any]) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    name = f"llvm.masked.{action}.v{WIDTH}f64.p0"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 @intrinsic
@@ -224,7 +235,7 @@ def load_some(_: Any, array: Any, first: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
         address, mask = _masked(context, builder, *call)
-        return _call_masked(builder, "load", _VECTOR, [address, _INDEX(8), mask, _VECTOR(None)])
+        return _call(builder, f"masked.load.v{WIDTH}f64.p0", _VECTOR, [address, _INDEX(8), mask, _VECTOR(None)])
 
     return _LANES(array, types.intp, types.intp), generate
 
@@ -235,7 +246,7 @@ def store_some(_: Any, array: Any, first: Any, count: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, mask = _masked(context, builder, signature, values)
-        _call_masked(builder, "store", ir.VoidType(), [values[3], address, _INDEX(8), mask])
+        _call(builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), [values[3], address, _INDEX(8), mask])
         return context.get_dummy_value()
 
     return types.void(array, types.intp, types.intp, _LANES), generate
