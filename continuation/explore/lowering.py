@@ -131,7 +131,9 @@ def _own_cycle(model: Lifted, cycle: Cycle, parameters: np.ndarray, period: floa
         turns = winding[model.states[circle.across]] = round((angle[-1] - angle[0]) / circle.period)
         own[:, circle.across], span = angle, circle.middle + circle.period * np.array([[-0.5], [0.5]])
         if not turns:
-            polynomials.extremes(nearly_gauss(len(cycle.abscissae) - 1), angle.copy(), len(cycle.durations), np.zeros(1), span)
+            polynomials.extremes(
+                nearly_gauss(len(cycle.abscissae) - 1), angle.copy(), len(cycle.durations), np.zeros(1), span
+            )
         extremes[:, circle.across] = span[:, 0]
     multipliers, states = _own_multipliers(model, cycle, ticks), model.original.states
     curve = states, durations, own, cycle.abscissae, cycle.signs[:n], extremes

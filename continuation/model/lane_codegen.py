@@ -7,7 +7,10 @@ from typing import NamedTuple
 from .codegen import INTRINSICS, SPECIAL_PREFIX, Writer, function_source, literal
 from .graph import Node
 
-_SERIES_BELOW, _SERIES_TERMS = 0.5, 15  # the last term is below rounding; beyond, a first derivative loses under a digit
+_SERIES_BELOW, _SERIES_TERMS = (
+    0.5,
+    15,
+)  # the last term is below rounding; beyond, a first derivative loses under a digit
 _LANE_BY_LANE = """\
 define internal {lanes} @{name}({parameters}) nounwind noinline {{
 start:

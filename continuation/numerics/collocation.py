@@ -132,9 +132,7 @@ def _assemble(scheme: Scheme, field: Field, values: Values, blocks: Blocks, g: i
 
 
 @helper
-def _contract(
-    coefficients: np.ndarray, rows: np.ndarray, first: int, stop: int, column: int, out: np.ndarray
-) -> None:
+def _contract(coefficients: np.ndarray, rows: np.ndarray, first: int, stop: int, column: int, out: np.ndarray) -> None:
     """out[c] = the sum of coefficients[r - first]*rows[r, c] over first <= r < stop, from one column on."""
     last = rows.shape[1] - 1
     for c in range(column, last + 1, COLUMNS):

@@ -17,10 +17,13 @@ def example_calls() -> tuple[Calls, Calls]:
     """Only the types of the arguments matter. The second share is the smaller, as equilibria come before it."""
     vector, matrix, stack, flags = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, bool)
     scheme, field = radau(2), Field(compile_field([], 0), vector, np.zeros(1, np.intp), matrix, 0, 0)
-    work, metric = corrector.allocate(field, 1, 2, 1), corrector.Metric(vector, flags, vector, flags)
+    work, metric = corrector.allocate(field, 1, 2, 1), corrector.Metric(vector, flags, matrix, vector, flags)
     course, stages = integrator.Course(vector, flags, flags, vector, vector), integrator.allocate(1, 0, 0)
     return [
-        (corrector.correct_orbit, (scheme, field, metric, work, matrix, vector, matrix, 0.0, True, matrix)),
+        (
+            corrector.correct_orbit,
+            (scheme, field, metric, work, matrix, vector, matrix, 0.0, 0.0, True, vector, matrix),
+        ),
         (mesh.plan, (scheme, field, work.values, work.blocks, 0.0, 0, vector)),
     ], [
         (floquet.floquet_multipliers, (stack, matrix, 0.0, True, matrix)),

@@ -22,7 +22,8 @@ from .compiler.bundle import Bundle
 from .compiler.jit import Field, helper, inlined, kernel
 from .compiler.lanes import WIDTH, aligned_empty, larger_lanes, larger_magnitude, largest_lane, load, spread, store
 from .compiler.simd import copy, dot, fill, multiply, rescale
-from .nodes import Values, duration, evaluate, first_duration, own_rate, pack, unpack
+from .nodes import Values, duration, evaluate, first_duration, own_rate, pack, period, unpack
+from .quiet_steps import parameter_scale
 from .scheme import Scheme
 from .warp import inner, largest_change, move, node_share, set_metric, slide_mesh
 
@@ -43,7 +44,8 @@ class Metric(Bundle):
 
     floor: np.ndarray  # (n,): the least scale of each state
     logarithmic: np.ndarray  # (n,): which states are held as logarithms
-    parameter_scale: np.ndarray  # (k,)
+    ranges: np.ndarray  # (k, 2): of the free parameters
+    parameter_scale: np.ndarray  # (k,): filled in at the start of each correction
     absent: np.ndarray  # (n,): populations that are zero all along the orbit, and stay so
 
 
@@ -285,36 +287,42 @@ def correct_orbit(
     metric: Metric,
     work: Work,
     boundary: np.ndarray,
-    y: np.ndarray,
+    start: np.ndarray,
     guides: np.ndarray,
+    ahead: float,
     accuracy: float,
     reuse: bool,
+    y: np.ndarray,
     tangents: np.ndarray,
-) -> tuple[float, float, float, float, float, float]:
-    """Move y onto the solution set, orthogonally to the k rows of `guides`, and find k unit tangents there.
+) -> tuple[float, float, float, float, float, float, float]:
+    """Go `ahead` along the first of the k `guides`, then to a solution y orthogonally to all, and find k unit tangents.
 
     `reuse` says that `work` holds a factorisation of a nearby orbit on this mesh; its first use supplies the
     second-order term of the predictor. The last factorisation is within `accuracy` of the solution, and an
-    infinite `accuracy` leaves y as it is. Returns the error left in the parameters (scaled; infinite on failure), the
-    length of the first correction, the orbit's size, the sign and logarithm of the determinant, and the angle from
-    the first guide to the first tangent.
+    infinite `accuracy` takes the start as it is. Returns the error left in the parameters (scaled; infinite on
+    failure), the length of the first correction, the orbit's size, the sign and logarithm of the determinant, the angle
+    from the first guide to the first tangent, and the period.
     """
     values, equations = work.values, _Equations(scheme, field, metric, work, boundary)
-    pack(values, y, values.y)
+    pack(values, start, values.y)
     for k in range(len(guides)):
         pack(values, guides[k], work.guides[k])
+    if ahead:
+        move(values.y, work.guides[0], ahead, values.f.size, values.in_use.size)
+    for k in range(len(guides)):
+        metric.parameter_scale[k] = parameter_scale(values.y[k - WIDTH], metric.ranges[k, 0], metric.ranges[k, 1])
     size = set_metric(values, metric.floor, metric.logarithmic, metric.parameter_scale)
     if accuracy == np.inf:
         error, drift, sign, logarithm = _accept(equations, reuse)
     else:
         error, drift, sign, logarithm = _newton(equations, accuracy, reuse, size)
     if not error < np.inf:
-        return np.inf, drift, size, sign, logarithm, 0.0
+        return np.inf, drift, size, sign, logarithm, 0.0, 0.0
     unpack(values, values.y, y)
     if drift > _SAME_WEIGHTS:
         size = set_metric(values, metric.floor, metric.logarithmic, metric.parameter_scale)
     regular, angle = _unit_tangents(scheme, work, tangents)
-    return error if regular else np.inf, drift, size, sign, logarithm, angle
+    return error if regular else np.inf, drift, size, sign, logarithm, angle, period(values)
 
 
 @kernel

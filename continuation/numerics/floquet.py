@@ -9,7 +9,17 @@ import numpy as np
 
 from .collocation import Blocks, condense, residual
 from .compiler.jit import Field, helper, inlined, kernel
-from .compiler.lanes import WIDTH, larger_lanes, larger_magnitude, largest_lane, load, scatter, spread, sum_of_lanes, where_above
+from .compiler.lanes import (
+    WIDTH,
+    larger_lanes,
+    larger_magnitude,
+    largest_lane,
+    load,
+    scatter,
+    spread,
+    sum_of_lanes,
+    where_above,
+)
 from .compiler.lapack import INTEGER
 from .compiler.simd import copy, dot, fill, rescale, subtract_multiple
 from .dense import larger, largest_magnitude, make_reflector, reflect, reflect_rows

@@ -89,15 +89,24 @@ def _add_growth(values: Values, durations: np.ndarray, allowed: float, most_inte
 
 @kernel
 def plan(
-    scheme: Scheme, field: Field, values: Values, blocks: Blocks, allowed: float, most_intervals: int, shares: np.ndarray
-) -> float:
-    """Fill in how many new intervals each old one needs. Returns the worst error, relative to what is allowed."""
+    scheme: Scheme,
+    field: Field,
+    values: Values,
+    blocks: Blocks,
+    allowed: float,
+    most_intervals: int,
+    shares: np.ndarray,
+) -> tuple[float, float]:
+    """Fill in how many new intervals each old one needs. Returns the worst error in what is allowed, and their sum."""
     durations = values.y[first_duration(values) * WIDTH :][: len(shares)]
     _interval_errors(scheme, field, values, blocks, shares)
     _add_growth(values, durations, allowed, most_intervals, shares)
     worst = largest_magnitude(shares) / allowed
     _share_out(durations, allowed / _MARGIN, values.size, shares)
-    return worst
+    needed = 0.0
+    for share in shares:
+        needed += share
+    return worst, needed
 
 
 @kernel

@@ -46,7 +46,9 @@ def _demand(spectrum: np.ndarray, duration: float, pieces: np.ndarray, j: int) -
 
 
 @kernel
-def count_pieces(starts: np.ndarray, middles: np.ndarray, scale: np.ndarray, durations: np.ndarray, pieces: np.ndarray) -> float:
+def count_pieces(
+    starts: np.ndarray, middles: np.ndarray, scale: np.ndarray, durations: np.ndarray, pieces: np.ndarray
+) -> float:
     """Fill in (n, N) into how many pieces each interval must be cut, judged at its start, middle and end.
 
     Row 0 follows every mode that does not simply die, and row k also the decay of the k + 1 slowest. Returns the

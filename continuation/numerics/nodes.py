@@ -12,7 +12,7 @@ import numpy as np
 
 from .compiler.bundle import Bundle
 from .compiler.jit import Field, evaluate_lanes, helper, inlined, linearise_lanes
-from .compiler.lanes import WIDTH, Lanes, aligned_empty, following, gather, load, scatter, spread, store
+from .compiler.lanes import WIDTH, Lanes, aligned_empty, following, gather, load, scatter, spread, store, sum_of_lanes
 from .compiler.model_code import in_lanes
 from .compiler.simd import copy, fill
 
@@ -75,7 +75,9 @@ def allocate(field: Field, intervals: int, m: int, n: int) -> Values:
     jacobian.fill(0.0)  # the model never writes its zeros
     f, slope, sensitivity = at_nodes[0], at_nodes[1], at_nodes[2:]
     function = in_lanes(field.address, stride)
-    return Values(function, intervals, m + 1, stride, in_use, y, f, jacobian, sensitivity, slope, weight, mass, np.ones(n))
+    return Values(
+        function, intervals, m + 1, stride, in_use, y, f, jacobian, sensitivity, slope, weight, mass, np.ones(n)
+    )
 
 
 @inlined
@@ -87,6 +89,14 @@ def first_duration(values: Values) -> int:
 @inlined
 def duration(values: Values, g: int) -> Lanes:
     return load(values.y, first_duration(values) + g)
+
+
+@inlined
+def period(values: Values) -> float:
+    total = spread(0.0)
+    for g in range(len(values.in_use)):
+        total += load(values.in_use, g) * duration(values, g)
+    return sum_of_lanes(total)
 
 
 @inlined

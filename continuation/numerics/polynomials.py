@@ -63,10 +63,11 @@ def _find_turns(y: np.ndarray, last: int, n: int, turns: np.ndarray) -> int:
 
 
 @kernel
-def extremes(scheme: Scheme, y: np.ndarray, intervals: int, signs: np.ndarray, out: np.ndarray) -> None:
+def extremes(scheme: Scheme, y: np.ndarray, intervals: int, signs: np.ndarray, out: np.ndarray) -> tuple[int, bool]:
     """Each state's true minimum (out[0]) and maximum (out[1]) over a closed orbit, whose nodes y starts with.
 
-    A state with a nonzero sign is stored as log|x|, and comes back as x.
+    A state with a nonzero sign is stored as log|x|, and comes back as x. Returns the number of nodes at which a
+    state turns, and whether one changes sign.
     """
     n, size = len(signs), len(scheme.end)
     last, step = intervals * size * n, size * n
@@ -88,7 +89,11 @@ def extremes(scheme: Scheme, y: np.ndarray, intervals: int, signs: np.ndarray, o
         if node == 0:
             peak = max(peak, _peak(scheme, y, (first - step) % last, n, 1.0, sign, coefficients))
         out[0, i], out[1, i] = min(out[0, i], sign * peak), max(out[1, i], sign * peak)
+    changes_sign = False
     for i in range(n):
-        if signs[i] != 0.0:
+        if signs[i] == 0.0:
+            changes_sign |= out[0, i] < 0.0 < out[1, i]
+        else:
             one, other = signs[i] * np.exp(out[0, i]), signs[i] * np.exp(out[1, i])
             out[0, i], out[1, i] = min(one, other), max(one, other)
+    return count, changes_sign

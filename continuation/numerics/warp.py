@@ -8,7 +8,17 @@ the intervals stretch. The split is a least-squares fit with one shift per mesh 
 import numpy as np
 
 from .compiler.jit import helper, inlined, kernel
-from .compiler.lanes import WIDTH, gather, larger_lanes, larger_magnitude, largest_lane, load, spread, store, sum_of_lanes
+from .compiler.lanes import (
+    WIDTH,
+    gather,
+    larger_lanes,
+    larger_magnitude,
+    largest_lane,
+    load,
+    spread,
+    store,
+    sum_of_lanes,
+)
 from .compiler.simd import copy, fill, subtract_multiple
 from .nodes import Values, duration, first_duration
 
@@ -35,7 +45,9 @@ def _spread_of(values: Values, state: int) -> tuple[float, float, float]:
             value = load(values.y, row * n + state) - origin
             high, depth = larger_lanes(high, value), larger_lanes(depth, -1.0 * value)
             total, squares = total + in_use * value, squares + in_use * value * value
-    scatter = sum_of_lanes(squares) + end * end - (sum_of_lanes(total) + end) ** 2 / (values.intervals * values.size + 1)
+    scatter = (
+        sum_of_lanes(squares) + end * end - (sum_of_lanes(total) + end) ** 2 / (values.intervals * values.size + 1)
+    )
     return origin - largest_lane(depth), origin + largest_lane(high), scatter
 
 
@@ -88,8 +100,13 @@ def largest_change(values: Values, v: np.ndarray) -> float:
 
 
 @helper
-def _solve_cyclic_tridiagonal(diagonal: np.ndarray, beside: np.ndarray, corner: np.ndarray, b: np.ndarray, last: int) -> None:
-    """A positive definite system in unknowns 0 to last; beside[j] couples j with j + 1, cyclically. `corner` is scratch."""
+def _solve_cyclic_tridiagonal(
+    diagonal: np.ndarray, beside: np.ndarray, corner: np.ndarray, b: np.ndarray, last: int
+) -> None:
+    """A symmetric positive definite system in the unknowns 0 to `last`. `corner` is scratch.
+
+    beside[j] couples j with j + 1, cyclically.
+    """
     fill(corner, 0.0, 0, last)
     corner[last - 1] = beside[last - 1]
     beside[last - 1] = 0.0

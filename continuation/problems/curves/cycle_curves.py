@@ -318,8 +318,8 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         found = solved and self._onto_curve(solved, sample.slope, accuracy, None, exact=True)
         return found and self._oriented(found[0], sample.slope)
 
-    def multipliers_of(self, sample: Orbit) -> list[complex]:
-        return sample.multipliers.nontrivial() if sample.multipliers else []
+    def multipliers_of(self, sample: Orbit) -> Sequence[complex]:
+        return sample.multipliers.nontrivial() if sample.multipliers else ()
 
     def cubic_at(self, sample: Orbit, angle: float) -> Cubic | None:
         return cubic_of(self, sample, angle)

@@ -151,6 +151,9 @@ def crossings(a: Orbit, b: Orbit, width: float) -> list[Crossing[Orbit]]:
     """The tests that change sign from a to b, on a range of this width."""
     if a.multipliers is None or b.multipliers is None:
         return []
+    changes = a.multipliers.fold * b.multipliers.fold, a.multipliers.flip * b.multipliers.flip, a.rates[0] * b.rates[0]
+    if min(*changes, *map(operator.mul, a.tests, b.tests)) >= 0.0:  # as in most steps
+        return []
     noise = max(a.noise, b.noise)
     found = _at_one(a, b, noise, width)
     if changes_sign(flip_test(a), flip_test(b), noise):

@@ -7,6 +7,7 @@ flow is integrated again along the same orbit, by a scheme that damps stiff mode
 import cmath
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from .many_states import fastest_live_rate, monodromy
 from .switches import Passages
 
 _TRUSTED = 1e-4  # the largest failure of a check, in the logarithm of a multiplier, at the default tolerance
+_WITH_EASE = 0.1  # of that: a check passed by this much needs no second opinion
 MOST_PIECES = 10  # per interval, on average
 _FEW_NUMBERS = 3e6  # in the factorisations of all pieces: so small a task may have any number per interval
 _MANY_STATES = 24  # from here on, following every decaying mode costs far more than the orbit
@@ -45,19 +47,24 @@ def trusted_at(tol: float) -> float:
     return min(max(_TRUSTED, _TRUSTED_TOLS * tol), _LEAST_TRUSTED)
 
 
-class Multipliers(NamedTuple):
+def _from_polar(logarithm: float, angle: float) -> complex:
+    size = math.exp(logarithm if abs(logarithm) < _LARGEST_LOG else math.copysign(_LARGEST_LOG, logarithm))
+    return complex(-size) if angle == math.pi else cmath.rect(size, angle)
+
+
+@dataclass(slots=True, eq=False)
+class Multipliers:
     spectrum: np.ndarray  # (2, n - 1): log moduli, descending, and arguments; the trivial 1 is left out
     fold: float  # zero where one is 1
     flip: float  # zero where one is -1
     error: float
     confirmed: int | None = None  # how many, from the largest on, if not all
+    _nontrivial: tuple[complex, ...] = ()
 
-    def nontrivial(self) -> list[complex]:
-        values = []
-        for logarithm, angle in zip(*self.spectrum.tolist()):
-            size = math.exp(logarithm if abs(logarithm) < _LARGEST_LOG else math.copysign(_LARGEST_LOG, logarithm))
-            values.append(complex(-size) if angle == math.pi else cmath.rect(size, angle))
-        return values
+    def nontrivial(self) -> tuple[complex, ...]:
+        if not self._nontrivial:
+            self._nontrivial = tuple(map(_from_polar, *self.spectrum.tolist()))
+        return self._nontrivial
 
     def has_sizes_of(self, other: "Multipliers") -> bool:
         """Whether those outside the unit circle are roughly the same."""
@@ -65,6 +72,26 @@ class Multipliers(NamedTuple):
 
     def values(self) -> np.ndarray:
         return np.array([1.0, *self.nontrivial()[: self.confirmed]], complex)
+
+
+def _of_maps(maps: np.ndarray, flow: np.ndarray, trace: float, resolved: bool) -> tuple[Multipliers, float]:
+    """`Maps.multipliers`, which destroys the flow."""
+    n = flow.shape[1]
+    spectrum = np.empty((2, n - 1))
+    along, mismatch, fold, flip = floquet_multipliers(maps, flow, trace, resolved, spectrum)
+    if n > 2:  # in the plane only the trace is used
+        along += _ROUNDING * abs(trace)
+    return Multipliers(spectrum, fold, flip, along), mismatch if math.isfinite(fold + flip) else math.inf
+
+
+def clear_multipliers(scheme: Scheme, work: Work, trusted: float) -> Multipliers | None:
+    """Those of a smooth orbit just corrected, if its own maps pass their checks with ease, as most do."""
+    blocks = work.blocks
+    trace, resolved = flow_and_trace(scheme, work.values, flow := blocks.gap)  # which is free between solves
+    if not resolved and flow.shape[1] >= _MANY_STATES:
+        return None
+    found, mismatch = _of_maps(blocks.maps, flow, trace, resolved)
+    return found if mismatch <= _WITH_EASE * trusted and found.error <= _WITH_EASE * trusted else None
 
 
 class Maps(NamedTuple):
@@ -77,13 +104,7 @@ class Maps(NamedTuple):
 
     def multipliers(self) -> tuple[Multipliers, float]:
         """The multipliers, unchecked, and by how much their product misses the trace."""
-        maps, flow, trace, resolved = self
-        n = flow.shape[1]
-        spectrum = np.empty((2, n - 1))
-        along, mismatch, fold, flip = floquet_multipliers(maps, flow.copy(), trace, resolved, spectrum)
-        if n > 2:  # in the plane only the trace is used
-            along += _ROUNDING * abs(trace)
-        return Multipliers(spectrum, fold, flip, along), mismatch if math.isfinite(fold + flip) else math.inf
+        return _of_maps(self.maps, self.flow.copy(), self.trace, self.resolved)
 
     def area_growth(self) -> float:
         """The logarithm of the product of the two largest multipliers, the trivial one included; NaN on failure."""
@@ -133,10 +154,14 @@ class Linearisation:
         passed = []
         if self.passages is None:
             own = self._own
-            if not own.resolved and len(self.values.scale) >= _MANY_STATES and (quick := self._leading(trusted / 10)):
+            if (
+                not own.resolved
+                and len(self.values.scale) >= _MANY_STATES
+                and (quick := self._leading(_WITH_EASE * trusted))
+            ):
                 return quick
             found, mismatch = own.multipliers()
-            if mismatch <= trusted / 10 and found.error <= trusted / 10:
+            if mismatch <= _WITH_EASE * trusted and found.error <= _WITH_EASE * trusted:
                 return found
             if mismatch <= trusted and found.error <= trusted:
                 passed.append((max(mismatch, found.error), found))

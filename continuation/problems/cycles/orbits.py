@@ -19,7 +19,7 @@ from ..dynamics.base import ModelProblem
 from ..dynamics.extinction import returns_unhunted
 from ..dynamics.system import System
 from . import workspace
-from .multipliers import Linearisation, Multipliers
+from .multipliers import Linearisation, Multipliers, clear_multipliers, trusted_at
 from .switches import Passages, Switches
 from .with_delays import DelayedLinearisation
 
@@ -54,6 +54,7 @@ class Orbit(Sample):
     size: float = 0.0  # its scaled amplitude
     growth: float = 1.0  # of the size, per unit arclength
     extremes: np.ndarray = None  # type: ignore[assignment]  # (2, all states), in the user's coordinates
+    may_repeat: bool = True  # False if each state has one peak, so that it cannot run through a shorter orbit
     multipliers: Multipliers | None = None  # None where they failed their check
     attracts: bool | None = None  # for such an orbit, where its stability is certain all the same
     inherited: int = 1  # and where it repels: the unstable directions that its branch last had, which is at least one
@@ -90,6 +91,7 @@ class Solved(NamedTuple):
     sign: float
     log_determinant: float
     angle: float  # from the first guide to the first tangent
+    period: float
 
 
 def tightened(accuracy: float, size: float) -> float:
@@ -115,7 +117,8 @@ class OrbitProblem(ModelProblem[Orbit]):
         self.resolution = max(BEST_ACCURACY, _RESOLUTION * tol)
         self.agreement = min(max(_CLOSEST_AGREEMENT, _AGREEMENT * tol), _LOOSEST_AGREEMENT)
         self.field = system.field(fixed, axes, signs)
-        self.metric = corrector.Metric(system.scale.copy(), signs != 0, np.ones(k), np.zeros(n, bool))
+        ranges = np.array([(axis.low, axis.high) for axis in axes], float)
+        self.metric = corrector.Metric(system.scale.copy(), signs != 0, ranges, np.ones(k), np.zeros(n, bool))
         self.boundary = np.eye(n, 2 * n + k + 1)
         self.boundary[:, n : 2 * n] -= self.boundary[:, :n]
         self.most_intervals = max(60, min(6000, int(_MOST_NUMBERS / (degree * n + 4) ** 2)))
@@ -127,6 +130,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         self._work: corrector.Work | None = None
         self._chart = self.all_signs.astype(float)
         self.switches = Switches.of(system.equations)
+        self._is_smooth_ode, self._trusted = self.switches is None and not system.model.past, trusted_at(tol)
         self._linearisation: Linearisation | None = None  # of the orbit whose multipliers were last asked for
 
     @property
@@ -181,22 +185,27 @@ class OrbitProblem(ModelProblem[Orbit]):
         return y
 
     def correct(
-        self, y: np.ndarray, intervals: int, guides: np.ndarray, accuracy: float, reuse: bool = False
+        self,
+        start: np.ndarray,
+        intervals: int,
+        guides: np.ndarray,
+        accuracy: float,
+        reuse: bool = False,
+        ahead: float | None = None,
     ) -> Solved | None:
-        """Correct y in place, orthogonally to the rows of `guides`."""
-        if self._work is None or len(self._work.blocks.gap) != intervals:
+        """Correct an orbit in place, orthogonally to the `guides`; or a copy, so far `ahead` along the first."""
+        if self._work is None or self._work.values.intervals != intervals:
             self.release()
             self._work = workspace.take(self.field, intervals, self.degree, self.system.n)
-        for k, axis in enumerate(self.axes, -len(self.axes)):
-            self.metric.parameter_scale[k] = axis.scale(y.item(k))
         self.system.effort += intervals + _CALL_EFFORT
-        self.factored, tangents = None, np.empty(guides.shape)
+        self.factored, y, tangents = None, start if ahead is None else np.empty(len(start)), np.empty(guides.shape)
         outcome = corrector.correct_orbit(
-            self.scheme, self.field, self.metric, self._work, self.boundary, y, guides, accuracy, reuse, tangents
-        )
+            self.scheme, self.field, self.metric, self._work, self.boundary, start, guides, ahead or 0.0, accuracy,
+            reuse, y, tangents,
+        )  # fmt: skip
         if outcome[0] == math.inf or not outcome[2] > _COLLAPSED:
             return None
-        if len(self.absent):
+        if len(self._absent):
             for vector in (y, *tangents):
                 self.nodes(vector, intervals)[:, self.absent] = 0.0
         return Solved(y, intervals, tangents, *outcome)
@@ -214,13 +223,14 @@ class OrbitProblem(ModelProblem[Orbit]):
         mesh.remesh(self.scheme, self.scheme.abscissae, y, guides, shares, count, new_y, new_guides)
         return new_y, new_guides
 
-    def wanted_mesh(self, solved: Solved) -> tuple[float, np.ndarray]:
-        """The worst error of the orbit just corrected, in tolerances, and the new intervals each old one needs."""
+    def wanted_mesh(self, solved: Solved) -> tuple[float, np.ndarray, float]:
+        """The worst error of the orbit just corrected, in tolerances, and the intervals needed by each and by all."""
         shares, work = np.empty(solved.intervals), self.work
         allowed = _MESH_TOLERANCE * self.tol * min(1.0, 4 * solved.size) + _ROUNDING
-        return mesh.plan(
+        worst, needed = mesh.plan(
             self.scheme, self.field, work.values, work.blocks, allowed, self.most_intervals, shares
-        ), shares
+        )
+        return worst, shares, needed
 
     def on_new_mesh(
         self, solved: Solved, shares: np.ndarray, count: int, guides: np.ndarray | None, accuracy: float
@@ -241,8 +251,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         After so many `moves` of the mesh, the intervals of an orbit with kinks are only divided.
         """
         for attempt in range(_REMESHINGS):
-            worst, shares = self.wanted_mesh(solved)
-            needed, _ = mesh.sum_and_peak(shares, 0, len(shares))
+            worst, shares, needed = self.wanted_mesh(solved)
             count = max(math.ceil(needed), mesh.LEAST_INTERVALS) if worst < math.inf else 0
             divides = self.has_corners and attempt >= moves
             if worst <= 1.0 and (attempt or divides or count > _WORTH_SHRINKING * solved.intervals):
@@ -284,24 +293,27 @@ class OrbitProblem(ModelProblem[Orbit]):
         y, intervals, k = solved.y, solved.intervals, len(self.axes)
         extremes = np.empty((2, len(self.all_signs)))
         nodes = y if self.system.is_plain else self._user_nodes(y, intervals).ravel()
-        polynomials.extremes(self.scheme, nodes, intervals, self._chart, extremes)
-        self._drop_undershoot(extremes)
+        turns, changes_sign = polynomials.extremes(self.scheme, nodes, intervals, self._chart, extremes)
+        if changes_sign:
+            self._drop_undershoot(extremes)
         self._linearisation = None
         multipliers = self.multipliers(y, intervals)
         attracts = self._linearisation.attracts() if multipliers is None and self._linearisation else None
         tests = [] if multipliers is None else [math.tanh(0.5 * size) for size in multipliers.spectrum[0].tolist()]
         noise = 0.0 if multipliers is None else _LEAST_NOISE + 10 * multipliers.error
-        period, _ = mesh.sum_and_peak(y, self.node_count(intervals), intervals)
         # By position, as keywords would slow every step.
         self.factored = Orbit(
             y, tangent, y[-k:].tolist(), tangent[-k:].tolist(), bend, solved.error, solved.sign,
-            solved.log_determinant, tests, noise, 0.0, intervals, period, solved.size, 1.0, extremes, multipliers,
-            attracts,
+            solved.log_determinant, tests, noise, 0.0, intervals, solved.period, solved.size, 1.0, extremes,
+            turns > 2 * len(self._chart), multipliers, attracts,
         )  # fmt: skip
         return self.factored
 
     def multipliers(self, y: np.ndarray, intervals: int) -> Multipliers | None:
         """Those of the orbit just corrected."""
+        is_usual = self._is_smooth_ode and not len(self._absent)
+        if is_usual and (found := clear_multipliers(self.scheme, self.work, self._trusted)):
+            return found
         on_planes = self.absent[self.system.invariant[self.absent]] if len(self.absent) else self.absent
         passages = self.passages(y, intervals)
         orbit, is_past = (self.scheme, self.field, y, self.work, passages, on_planes), self.system.is_past

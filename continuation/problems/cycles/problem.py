@@ -17,7 +17,7 @@ from . import ends
 from .criticality import cubic_of
 from .crossings import crossings, fold_test, is_critical, is_same_side, may_have_overshot
 from .invaders import gain_on
-from .orbits import DEGREE, FULL_ACCURACY, STEP_ACCURACY, Orbit, OrbitProblem, tightened
+from .orbits import DEGREE, FULL_ACCURACY, STEP_ACCURACY, Orbit, OrbitProblem, Solved, tightened
 
 _ERROR_MARGIN = 100  # errors are estimates, and taking one point for two would trace a branch twice
 _COARSER = 3  # a point was located on a mesh twice as fine as tol asks, and a sign needs less still
@@ -52,37 +52,41 @@ class CycleProblem(OrbitProblem):
             solved = solved and self.adapted(solved, None, FULL_ACCURACY, moves=0)
         return solved and self.analysed(solved, solved.tangents[0])
 
-    def advance(self, sample: Orbit, ds: float, hold: Hold | None = None, exact: bool = False) -> Orbit | None:
-        y, guide = self.predicted(sample, ds), sample.tangent
-        if hold is not None:
-            y[-1], guide = hold[1], self.along_parameter(y, 0) * math.copysign(1.0, sample.rates[0])
-        accuracy = FULL_ACCURACY if exact or hold else STEP_ACCURACY
-        accuracy = tightened(accuracy, sample.size)
+    def _stepped(self, sample: Orbit, ds: float, accuracy: float) -> Solved | None:
         # A step so short that its predictor is accurate needs only the factors at its end.
-        reuse = self._reuses_factors and self.factored is sample and hold is None and ds * ds > accuracy
-        solved = self.correct(y, sample.intervals, guide[None], accuracy, reuse)
+        reuse = self._reuses_factors and self.factored is sample and ds * ds > accuracy
+        solved = self.correct(sample.y, sample.intervals, sample.tangent[None], accuracy, reuse, ds)
         if solved is None and reuse:
             # Where spikes move, the last orbit's factors can mislead. A branch that shows this does without them.
-            solved = self.correct(self.predicted(sample, ds), sample.intervals, guide[None], accuracy)
+            solved = self.correct(sample.y, sample.intervals, sample.tangent[None], accuracy, ahead=ds)
             self._reuses_factors = solved is None
+        return solved
+
+    def _angle(self, direction: np.ndarray, unit: np.ndarray) -> float:
+        cosine = self.inner(unit, direction) / math.sqrt(self.inner(direction, direction))
+        return math.acos(max(-1.0, min(1.0, cosine)))
+
+    def advance(self, sample: Orbit, ds: float, hold: Hold | None = None, exact: bool = False) -> Orbit | None:
+        accuracy = tightened(FULL_ACCURACY if exact or hold else STEP_ACCURACY, sample.size)
+        if hold is None:
+            guides, solved = None, self._stepped(sample, ds, accuracy)
+        else:
+            y = self.predicted(sample, ds)
+            y[-1], guides = hold[1], self.along_parameter(y, 0)[None] * math.copysign(1.0, sample.rates[0])
+            solved = self.correct(y, sample.intervals, guides, accuracy)
         if solved is None:
             return None
-        bend = solved.angle
-        if hold is not None:
-            cosine = self.inner(solved.tangents[0], sample.tangent)
-            bend = math.acos(
-                max(-1.0, min(1.0, cosine / math.sqrt(self.inner(sample.tangent, sample.tangent))))
-            )
+        bend = solved.angle if hold is None else self._angle(sample.tangent, solved.tangents[0])
         if not exact:
             bend = max(bend, 2 * solved.drift / max(abs(ds), _SHORTEST_ARC))
         if (hold or not exact) and (bend < _HOPELESS_BEND or self.has_corners):
-            solved = self.adapted(solved, None if hold is None else guide[None], accuracy)
+            solved = self.adapted(solved, guides, accuracy)
         if solved is None:
             return None
         if hold is not None:
             solved.y[-1] = hold[1]
         orbit = self.analysed(solved, solved.tangents[0], bend)
-        if self._lands_on_cover(sample, orbit):
+        if orbit.may_repeat and self._lands_on_cover(sample, orbit):
             return None
         if orbit.multipliers is None:
             is_kept = hold is not None or not exact
@@ -127,7 +131,7 @@ class CycleProblem(OrbitProblem):
 
     def crossings(self, a: Orbit, b: Orbit) -> list[Crossing[Orbit]]:
         found = crossings(a, b, self.axis.width)
-        return [self._by_gain(a, b, crossing) if crossing.singular else crossing for crossing in found]
+        return found and [self._by_gain(a, b, crossing) if crossing.singular else crossing for crossing in found]
 
     def _by_gain(self, a: Orbit, b: Orbit, crossing: Crossing[Orbit]) -> Crossing[Orbit]:
         """Where a population starts to invade, its gain is a far straighter test than the determinant."""

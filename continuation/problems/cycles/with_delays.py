@@ -1,6 +1,8 @@
 """The multipliers of a delay equation. A past has ever faster modes, all damped; no mesh can or need follow them."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +33,7 @@ def _unchecked(maps: Maps | None) -> Multipliers | None:
     return found if mismatch < math.inf else None
 
 
-def _agreeing(coarse: list[complex], fine: list[complex], within: float) -> int:
+def _agreeing(coarse: Sequence[complex], fine: Sequence[complex], within: float) -> int:
     """How many, from the largest on, are the same in both lists. A small one must keep two digits."""
     for count, value in enumerate(fine):
         gap = min(abs(value - other) for other in coarse[max(count - _NEIGHBOURS, 0) : count + _NEIGHBOURS + 1])
@@ -64,7 +66,7 @@ class DelayedLinearisation(Linearisation):
                 break
             count = _agreeing(coarse.nontrivial(), fine.nontrivial(), trusted)
             if all((found.spectrum[0, count:] < _WELL_INSIDE).all() for found in (coarse, fine)):
-                return fine._replace(confirmed=count)
+                return replace(fine, confirmed=count)
             pieces = 2 * pieces
             maps = self._integrated(pieces) if pieces.mean() <= MOST_PIECES else None
         return None

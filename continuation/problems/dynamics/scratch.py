@@ -39,7 +39,9 @@ def _stages(n: int, lower: int, upper: int, *_: int) -> integrator.Stages:
 def _map_work(count: int, m: int, n: int, free: int, lower: int, upper: int, address: int, _: int) -> MapWork:
     alike = Field(address, np.empty(0), np.empty(free, np.intp), np.empty((0, 0)), lower, upper)
     values, blocks = collocation.allocate(alike, count, m, n)
-    return MapWork(np.empty(count + 1), np.empty(values.node_count + count + free), np.empty((count, n)), values, blocks)
+    return MapWork(
+        np.empty(count + 1), np.empty(values.node_count + count + free), np.empty((count, n)), values, blocks
+    )
 
 
 _small_map_work, _large_map_work = functools.lru_cache(maxsize=32)(_map_work), functools.lru_cache(maxsize=2)(_map_work)
