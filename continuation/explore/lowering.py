@@ -79,10 +79,8 @@ def _started_at(cycle: Cycle, time: float) -> tuple[np.ndarray, np.ndarray]:
     twice = [*edges, *(period + edge for edge in edges[1:])]
     inner = twice[bisect.bisect(twice, time + margin) : bisect.bisect(twice, time + period - margin)]
     new = np.array([time, *inner, time + period])
-    y, count, n = np.concatenate([cycle.nodes[:, :-2].ravel(), cycle.durations]), len(new) - 1, len(cycle.states) - 2
-    moved, no_guides = np.empty((count * size + 1) * n + count), np.empty((0, 0))
-    mesh.move_to_edges(nearly_gauss(size - 1), cycle.abscissae, y, no_guides, len(edges) - 1, new, moved, no_guides)
-    return moved[-count:], moved[:-count].reshape(-1, n)
+    nodes, durations = mesh.on_edges(nearly_gauss(size - 1), cycle.nodes[:, :-2], cycle.durations, cycle.abscissae, new)
+    return durations, nodes
 
 
 def _node_times(edges: np.ndarray, abscissae: np.ndarray) -> np.ndarray:

@@ -230,3 +230,13 @@ def remesh(
     points = intervals * len(scheme.end) + 1
     spread_edges(y[(len(y) - intervals) // points * points :], shares, edges)
     move_to_edges(scheme, abscissae, y, guides, intervals, edges, new_y, new_guides)
+
+
+def on_edges(
+    scheme: Scheme, nodes: np.ndarray, durations: np.ndarray, abscissae: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`move_to_edges`, for a curve that is given and returned as its nodes (P, n) and its durations."""
+    count, n, no_guides = len(edges) - 1, nodes.shape[1], np.empty((0, 0))
+    y, moved = np.concatenate([nodes.ravel(), durations]), np.empty((count * len(abscissae) + 1) * n + count)
+    move_to_edges(scheme, abscissae, y, no_guides, len(durations), edges, moved, no_guides)
+    return moved[:-count].reshape(-1, n), moved[-count:]

@@ -5,18 +5,9 @@ Storage and threshold pivoting are as in `lane_lu`.
 
 import numpy as np
 
+from .compiler.complex_lanes import complex_inverse, complex_product, complex_size
 from .compiler.jit import helper, inlined
-from .compiler.lanes import (
-    WIDTH,
-    any_smaller,
-    complex_inverse,
-    complex_product,
-    complex_size,
-    larger_magnitude,
-    load,
-    spread,
-    store,
-)
+from .compiler.lanes import WIDTH, any_smaller, larger_magnitude, load, spread, store
 
 _PIVOT_THRESHOLD = 0.05  # of the column's largest entry: no multiplier much exceeds 20
 

@@ -9,7 +9,7 @@ SCRATCH_ROWS = 8  # `eigenvalues` needs this many times n numbers of scratch
 
 
 def prepare_eigenvalues(n: int) -> None:
-    """Must precede `eigenvalues` of order n. Importing SciPy is a sixth of a short run, and the plane does without."""
+    """Must precede `eigenvalues` of order n. The plane does without LAPACK."""
     if n > 2:
         load_dgeev()
 

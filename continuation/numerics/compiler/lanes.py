@@ -17,8 +17,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from .bundle import array_member, data_address
 
 WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INDEX = ir.IntType(32)
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+INDEX = ir.IntType(32)
 
 Lanes = Any  # exists only inside compiled code
 
@@ -28,13 +28,13 @@ class _LanesType(types.Type):
         super().__init__(name="Lanes")
 
 
-_LANES = _LanesType()
+LANES = _LanesType()
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
 def aligned_empty(*shape: int) -> np.ndarray:
@@ -45,20 +45,20 @@ def aligned_empty(*shape: int) -> np.ndarray:
 
 
 def _as_vector(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
+    if value.type == VECTOR:
         return value
-    first = builder.insert_element(_VECTOR(None), value, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+    first = builder.insert_element(VECTOR(None), value, INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(INDEX, WIDTH)(None))
 
 
-def _define(result: Any, build: Callable[[Any, Any, Any], Any]) -> Any:
+def define_binary(result: Any, build: Callable[[Any, Any, Any], Any]) -> Any:
     """An operation on two arguments, each lanes or a float."""
 
     def typer(_: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return build(builder, *(_as_vector(builder, value) for value in values))
 
-        return result(*(kind if kind == _LANES else types.float64 for kind in (a, b))), generate
+        return result(*(kind if kind == LANES else types.float64 for kind in (a, b))), generate
 
     return intrinsic(typer)
 
@@ -67,9 +67,9 @@ def _define_arithmetic(instruction: str, *operators: Any) -> None:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*(_as_vector(builder, value) for value in values), flags=("contract",))
 
-    pairs = ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES))
+    pairs = ((LANES, LANES), (LANES, types.float64), (types.float64, LANES))
     for sign in operators:
-        type_callable(sign)(lambda _: lambda a, b: _LANES if (a, b) in pairs else None)
+        type_callable(sign)(lambda _: lambda a, b: LANES if (a, b) in pairs else None)
         for pair in pairs:
             lower_builtin(sign, *pair)(generate)
 
@@ -80,18 +80,18 @@ _define_arithmetic("fmul", operator.mul)
 _define_arithmetic("fdiv", operator.truediv)
 
 
-def _magnitude(builder: Any, a: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+def magnitude(builder: Any, a: Any) -> Any:
+    kind = ir.FunctionType(VECTOR, [VECTOR])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64"), [a])
 
 
 def _larger_magnitude(builder: Any, a: Any, b: Any) -> Any:
-    size = builder.select(builder.fcmp_unordered("uno", b, b), _VECTOR([np.inf] * WIDTH), _magnitude(builder, b))
+    size = builder.select(builder.fcmp_unordered("uno", b, b), VECTOR([np.inf] * WIDTH), magnitude(builder, b))
     return builder.select(builder.fcmp_ordered(">", size, a), size, a)
 
 
 def _any_smaller(builder: Any, a: Any, b: Any) -> Any:
-    mask = builder.bitcast(builder.fcmp_ordered("<", _magnitude(builder, a), b), ir.IntType(WIDTH))
+    mask = builder.bitcast(builder.fcmp_ordered("<", magnitude(builder, a), b), ir.IntType(WIDTH))
     return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
@@ -99,24 +99,24 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", b, a), b, a)
 
 
-larger_lanes = _define(_LANES, _larger)  # max(a, b), and a where b is NaN
-larger_magnitude = _define(_LANES, _larger_magnitude)  # max(a, |b|), infinite where b is NaN
-any_smaller = _define(types.boolean, _any_smaller)  # whether |a| < b in any lane
+larger_lanes = define_binary(LANES, _larger)  # max(a, b), and a where b is NaN
+larger_magnitude = define_binary(LANES, _larger_magnitude)  # max(a, |b|), infinite where b is NaN
+any_smaller = define_binary(types.boolean, _any_smaller)  # whether |a| < b in any lane
 
 
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _LANES(types.float64), lambda context, builder, signature, values: _as_vector(builder, values[0])
+    return LANES(types.float64), lambda context, builder, signature, values: _as_vector(builder, values[0])
 
 
 @intrinsic
 def all_zero(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        mask = builder.bitcast(builder.fcmp_unordered("!=", values[0], _VECTOR(None)), ir.IntType(WIDTH))
+        mask = builder.bitcast(builder.fcmp_unordered("!=", values[0], VECTOR(None)), ir.IntType(WIDTH))
         return builder.icmp_unsigned("==", mask, mask.type(0))
 
-    return types.boolean(_LANES), generate
+    return types.boolean(LANES), generate
 
 
 @intrinsic
@@ -124,18 +124,18 @@ def where_above(_: Any, lanes: Any, level: Any, if_so: Any, if_not: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", values[0], _as_vector(builder, values[1])), *values[2:])
 
-    return _LANES(_LANES, types.float64, _LANES, _LANES), generate
+    return LANES(LANES, types.float64, LANES, LANES), generate
 
 
 @intrinsic
 def largest_lane(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [_VECTOR])
+        kind = ir.FunctionType(ir.DoubleType(), [VECTOR])
         return builder.call(
             cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fmax.v{WIDTH}f64"), values
         )
 
-    return types.float64(_LANES), generate
+    return types.float64(LANES), generate
 
 
 @intrinsic
@@ -145,18 +145,18 @@ def sum_of_lanes(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total, half = values[0], WIDTH // 2
         while half:
-            order = ir.VectorType(_INDEX, WIDTH)([lane ^ half for lane in range(WIDTH)])
+            order = ir.VectorType(INDEX, WIDTH)([lane ^ half for lane in range(WIDTH)])
             total, half = builder.fadd(total, builder.shuffle_vector(total, total, order)), half // 2
-        return builder.extract_element(total, _INDEX(0))
+        return builder.extract_element(total, INDEX(0))
 
-    return types.float64(_LANES), generate
+    return types.float64(LANES), generate
 
 
 def _first_lanes(builder: Any, count: Any) -> Any:
     """A mask of the lanes below `count`."""
     counts = ir.VectorType(count.type, WIDTH)
-    first = builder.insert_element(counts(None), count, _INDEX(0))
-    limit = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+    first = builder.insert_element(counts(None), count, INDEX(0))
+    limit = builder.shuffle_vector(first, first, ir.VectorType(INDEX, WIDTH)(None))
     return builder.icmp_signed("<", counts(list(range(WIDTH))), limit)
 
 
@@ -166,11 +166,11 @@ def following(_: Any, own: Any, later: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         own, later, count = values
-        moved = builder.shuffle_vector(own, later, ir.VectorType(_INDEX, WIDTH)(list(range(1, WIDTH + 1))))
-        first = builder.shuffle_vector(later, later, ir.VectorType(_INDEX, WIDTH)(None))
+        moved = builder.shuffle_vector(own, later, ir.VectorType(INDEX, WIDTH)(list(range(1, WIDTH + 1))))
+        first = builder.shuffle_vector(later, later, ir.VectorType(INDEX, WIDTH)(None))
         return builder.select(_first_lanes(builder, builder.sub(count, count.type(1))), moved, first)
 
-    return _LANES(_LANES, _LANES, types.intp), generate
+    return LANES(LANES, LANES, types.intp), generate
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -185,15 +185,13 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     offset, shape = indices[0], cgutils.unpack_tuple(builder, lengths)
     for length, part in zip(shape[1:], indices[1:]):
         offset = builder.add(builder.mul(offset, length), part)
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [offset])
+    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [offset])
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """array[index], as lanes."""
-    return _LANES(array, index), lambda context, builder, *call: builder.load(
-        _address(context, builder, *call), align=8
-    )
+    return LANES(array, index), lambda context, builder, *call: builder.load(_address(context, builder, *call), align=8)
 
 
 @intrinsic
@@ -204,7 +202,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
-    return types.void(array, index, _LANES), generate
+    return types.void(array, index, LANES), generate
 
 
 @intrinsic
@@ -213,7 +211,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
         address = builder.bitcast(_address(context, builder, *call), cgutils.voidptr_t)
-        _call(builder, "prefetch.p0", ir.VoidType(), [address, _INDEX(0), _INDEX(2), _INDEX(1)])
+        _call(builder, "prefetch.p0", ir.VoidType(), [address, INDEX(0), INDEX(2), INDEX(1)])
         return context.get_dummy_value()
 
     return types.void(array, index), generate
@@ -226,7 +224,7 @@ def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
 
 def _masked(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     data = array_member(context, builder, signature.args[0], values[0], "data")
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer()), _first_lanes(builder, values[2])
+    return builder.bitcast(builder.gep(data, [values[1]]), VECTOR.as_pointer()), _first_lanes(builder, values[2])
 
 
 @intrinsic
@@ -235,9 +233,9 @@ def load_some(_: Any, array: Any, first: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
         address, mask = _masked(context, builder, *call)
-        return _call(builder, f"masked.load.v{WIDTH}f64.p0", _VECTOR, [address, _INDEX(8), mask, _VECTOR(None)])
+        return _call(builder, f"masked.load.v{WIDTH}f64.p0", VECTOR, [address, INDEX(8), mask, VECTOR(None)])
 
-    return _LANES(array, types.intp, types.intp), generate
+    return LANES(array, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -246,10 +244,10 @@ def store_some(_: Any, array: Any, first: Any, count: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address, mask = _masked(context, builder, signature, values)
-        _call(builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), [values[3], address, _INDEX(8), mask])
+        _call(builder, f"masked.store.v{WIDTH}f64.p0", ir.VoidType(), [values[3], address, INDEX(8), mask])
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, types.intp, _LANES), generate
+    return types.void(array, types.intp, types.intp, LANES), generate
 
 
 def _strided(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -264,12 +262,12 @@ def gather(_: Any, array: Any, first: Any, stride: Any, count: Any) -> Any:
     """array.flat[first + lane*stride]. Lanes beyond `count` repeat the last, so that they hold sensible numbers."""
 
     def generate(context: Any, builder: Any, *call: Any) -> Any:
-        vector = _VECTOR(None)
+        vector = VECTOR(None)
         for lane, address in enumerate(_strided(context, builder, *call)):
-            vector = builder.insert_element(vector, builder.load(address), _INDEX(lane))
+            vector = builder.insert_element(vector, builder.load(address), INDEX(lane))
         return vector
 
-    return _LANES(array, types.intp, types.intp, types.intp), generate
+    return LANES(array, types.intp, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -278,50 +276,7 @@ def scatter(_: Any, array: Any, first: Any, stride: Any, count: Any, value: Any)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         for lane, address in reversed(list(enumerate(_strided(context, builder, signature, values)))):
-            builder.store(builder.extract_element(values[4], _INDEX(lane)), address)
+            builder.store(builder.extract_element(values[4], INDEX(lane)), address)
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, types.intp, types.intp, _LANES), generate
-
-
-# Lanes also serve as four complex numbers, each a real part and then an imaginary part.
-
-
-def _within_pairs(builder: Any, a: Any, first: int, second: int) -> Any:
-    order = [pair + part for pair in range(0, WIDTH, 2) for part in (first, second)]
-    return builder.shuffle_vector(a, a, ir.VectorType(_INDEX, WIDTH)(order))
-
-
-def _conjugate(builder: Any, a: Any) -> Any:
-    return builder.fmul(a, _VECTOR([1.0, -1.0] * (WIDTH // 2)))
-
-
-def _complex_product(builder: Any, a: Any, b: Any) -> Any:
-    turned = _within_pairs(builder, _conjugate(builder, a), 1, 0)  # i*a
-    along = builder.fmul(a, _within_pairs(builder, b, 0, 0), flags=("contract",))
-    across = builder.fmul(turned, _within_pairs(builder, b, 1, 1), flags=("contract",))
-    return builder.fadd(along, across, flags=("contract",))
-
-
-def _pair_sums(builder: Any, a: Any) -> Any:
-    return builder.fadd(a, _within_pairs(builder, a, 1, 0))
-
-
-def _complex_size(builder: Any, a: Any) -> Any:
-    return _pair_sums(builder, _magnitude(builder, a))
-
-
-def _complex_inverse(builder: Any, a: Any) -> Any:
-    shrink = builder.fdiv(_VECTOR([1.0] * WIDTH), _complex_size(builder, a))  # so that no square overflows
-    unit = builder.fmul(a, shrink)
-    squared = _pair_sums(builder, builder.fmul(unit, unit))
-    return builder.fdiv(builder.fmul(_conjugate(builder, unit), shrink), squared)
-
-
-def _define_unary(build: Callable[[Any, Any], Any]) -> Any:
-    return intrinsic(lambda _, a: (_LANES(_LANES), lambda context, builder, _, values: build(builder, values[0])))
-
-
-complex_product = _define(_LANES, _complex_product)
-complex_size = _define_unary(_complex_size)  # |real part| + |imaginary part|, in both lanes of a pair
-complex_inverse = _define_unary(_complex_inverse)
+    return types.void(array, types.intp, types.intp, types.intp, LANES), generate

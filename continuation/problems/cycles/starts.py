@@ -224,10 +224,7 @@ def _without_slivers(edges: np.ndarray) -> np.ndarray:
 def _nodes_on(curve: Piecewise, edges: np.ndarray) -> np.ndarray:
     """A stretch of a curve, as it is stored, at the nodes of a mesh. The last is the first again."""
     source, abscissae = through(tuple(curve.abscissae.tolist())), nearly_gauss(DEGREE).abscissae
-    count, n, no_guides = len(edges) - 1, len(curve.signs), np.empty((0, 0))
-    y, moved = np.concatenate([curve.nodes.ravel(), curve.durations]), np.empty((count * (DEGREE + 1) + 1) * n + count)
-    mesh.move_to_edges(source, abscissae, y, no_guides, len(curve.durations), edges, moved, no_guides)
-    nodes = moved[:-count].reshape(-1, n)
+    nodes, _ = mesh.on_edges(source, curve.nodes, curve.durations, abscissae, edges)
     nodes[-1] = nodes[0]
     return nodes
 
