@@ -7,7 +7,6 @@ import numpy as np
 from . import corrector, covers, floquet, integrator, mesh, polynomials, returns
 from .compiler.beside import Calls, compiling_beside, leads_share
 from .compiler.jit import Field
-from .compiler.model_code import compile_field
 from .scheme import radau
 
 leads_share(corrector.correct_orbit)
@@ -16,7 +15,7 @@ leads_share(corrector.correct_orbit)
 def example_calls() -> tuple[Calls, Calls]:
     """Only the types of the arguments matter. The second share is the smaller, as equilibria come before it."""
     vector, matrix, stack, flags = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), np.zeros(1, bool)
-    scheme, field = radau(2), Field(compile_field([], 0), vector, np.zeros(1, np.intp), matrix, 0, 0)
+    scheme, field = radau(2), Field(0, vector, np.zeros(1, np.intp), matrix, 0, 0)
     work, metric = corrector.allocate(field, 1, 2, 1), corrector.Metric(vector, flags, matrix, vector, flags)
     course, stages = integrator.Course(vector, flags, flags, vector, vector), integrator.allocate(1, 0, 0)
     return [

@@ -113,5 +113,5 @@ def _vector_symbol(library: Any, prefix: str, name: str, arity: int) -> str | No
 
 @functools.cache
 def in_lanes(address: int, stride: int) -> int:
-    """The address of the same function for points in lanes, as described in `lanes_source`."""
-    return _address(lanes_source(*_compiled[address], stride, WIDTH, _vector_library()))
+    """The address of the same function for points in lanes, as described in `lanes_source`. 0 stands for none."""
+    return address and _address(lanes_source(*_compiled[address], stride, WIDTH, _vector_library()))
