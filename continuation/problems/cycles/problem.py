@@ -41,10 +41,11 @@ class CycleProblem(OrbitProblem):
     ) -> Orbit | None:
         """The cycle near a guess, on an adapted mesh, heading the way of the guide.
 
-        A guess that lies so far `aside` of a branching point, along the guide, shows how sharply the branch curves.
+        A guess that lies so far `aside` of a branching point, along the guide, shows how sharply the branch curves,
+        unless a kink's error on the mesh is part of its correction.
         """
         solved = self.correct(y, intervals, guide[None], FULL_ACCURACY)
-        if aside and solved and solved.drift:
+        if aside and solved and solved.drift and not self.has_corners:
             self.first_step = max(aside, _FIRST_BEND * aside**2 / (2 * solved.drift))
         if fixed_parameter:
             solved = solved and self.adapted(solved, guide[None], FULL_ACCURACY)
