@@ -194,22 +194,17 @@ def _diverges(contraction: float, fresh_updates: int) -> bool:
 
 
 @inlined
-def _expected_contraction(change: float, seen: float, is_first: bool, fresh: bool, size: float) -> float:
-    """That of the next update, if it keeps the present factors. They age by their distance, in sizes of the orbit."""
-    if fresh:
-        return 2 * change / size if is_first else min(seen, 2 * change / size)
-    # The first update from inherited factors is of second order in the step that has been taken since.
-    return np.sqrt(2 * change / size) if is_first else seen
-
-
-@inlined
-def _wants_new_factors(change: float, contraction: float, accuracy: float) -> bool:
+def _wants_new_factors(change: float, contraction: float, is_first: bool, inherited: bool, accuracy: float) -> bool:
     """Whether to factor again: because the next update should be the last, or the old factors gain too little."""
+    if is_first and not inherited:  # one update says nothing yet about these factors
+        return _next_change(change, contraction) < accuracy
+    if is_first:
+        contraction = 2 * np.sqrt(change)  # the factors are a step old, and the step is about this long
     return _next_change(change, contraction) < accuracy or contraction > _SLOW_CONTRACTION
 
 
 @helper
-def _newton(equations: _Equations, accuracy: float, inherited: bool, size: float) -> tuple[float, float, float, float]:
+def _newton(equations: _Equations, accuracy: float, inherited: bool) -> tuple[float, float, float, float]:
     """Iterate until an update from fresh factors is within `accuracy`.
 
     Returns the error (infinite on failure), the first update's length, and the last determinant's sign and logarithm.
@@ -247,8 +242,7 @@ def _newton(equations: _Equations, accuracy: float, inherited: bool, size: float
             return _next_change(change, contraction), drift, sign, logarithm
         if fresh:
             previous_fresh, fresh_updates = change, fresh_updates + 1
-        expected = _expected_contraction(change, contraction, iteration == 0, fresh, size)
-        fresh = keeps_fresh or _wants_new_factors(change, expected, accuracy)
+        fresh = keeps_fresh or _wants_new_factors(change, contraction, iteration == 0, inherited, accuracy)
         previous = change
     return np.inf, drift, sign, logarithm
 
@@ -315,7 +309,7 @@ def correct_orbit(
     if accuracy == np.inf:
         error, drift, sign, logarithm = _accept(equations, reuse)
     else:
-        error, drift, sign, logarithm = _newton(equations, accuracy, reuse, size)
+        error, drift, sign, logarithm = _newton(equations, accuracy, reuse)
     if not error < np.inf:
         return np.inf, drift, size, sign, logarithm, 0.0, 0.0
     unpack(values, values.y, y)
