@@ -197,10 +197,13 @@ def _error(method: Method, field: Field, course: Course, stages: Stages, y: np.n
 
 @inlined
 def _has_converged(change: float, previous: float, tol: float) -> bool:
-    """Whether this update is negligible, or the next one will be at the present rate of contraction."""
+    """Whether this update is negligible, or the next one will be at the present rate of contraction.
+
+    An update beyond the state's own scale has left the place of the Jacobian, and gives no credit towards that rate.
+    """
     if change < _NEGLIGIBLE_UPDATE * tol:
         return True
-    return previous < np.inf and change * change < _NEGLIGIBLE_NEXT_UPDATE * tol * previous
+    return previous < np.inf and change * change < _NEGLIGIBLE_NEXT_UPDATE * tol * min(previous, 1.0)
 
 
 @inlined

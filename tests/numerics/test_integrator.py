@@ -32,3 +32,10 @@ def fast_rotation_at_rest(n):
 def test_linear_systems(matrix):
     start = np.cos(np.arange(len(matrix)))
     assert final_state(matrix, start, 1.0) == pytest.approx(expm(matrix) @ start, abs=1e-9)
+
+
+def test_a_population_that_comes_back_from_far_down_stops_at_its_capacity():
+    """Steps grow long while its logarithm rises evenly, and the guess for the last one overshoots by many decades."""
+    for decades in range(30, 300, 3):
+        model = ct.Model({"x": "x*(1 - x/3)"}, {"unused": 0.0}, initial={"x": 10.0**-decades})
+        assert ct.simulate(model, 2000, tol=1e-6).final["x"] == pytest.approx(3, rel=1e-5), decades
