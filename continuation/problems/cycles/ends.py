@@ -39,6 +39,14 @@ def _is_extraordinary(problem: OrbitProblem, track: Track[Orbit], reach: list[fl
     return bool((reach > far * np.maximum(ordinary, 1.0)).any())
 
 
+def _usual_reach(problem: OrbitProblem, track: Track[Orbit], state: int) -> float:
+    """In units of its scale. A curve's test fades with a population, so there the size that it has had counts."""
+    if len(problem.axes) == 1:
+        return 1.0
+    most = max(np.abs(orbit.extremes[:, state]).max() for orbit in track.samples)
+    return max(1.0, float(most / problem.system.full_scale()[state]))
+
+
 def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float = _UNBOUNDED) -> End | None:
     """An end if the cycle, at a standstill of its parameters, grows without bound or loses a population."""
     last, names = track.samples[-1], problem.system.model.states
@@ -52,10 +60,10 @@ def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float
     if grows and max(reach) > far and _is_extraordinary(problem, track, reach, far):
         name = names[reach.index(max(reach))]
         return End(Reason.UNBOUNDED, f"{name} grows without bound near {problem.where(last)}")
-    for name, sign, now, earlier in zip(names, problem.all_signs.tolist(), reach, before):
-        if sign and now < min(_FADED, earlier) and speed < _STILL:
+    for k, sign in enumerate(problem.all_signs.tolist()):
+        if sign and speed < _STILL and reach[k] < before[k] and reach[k] < _FADED * _usual_reach(problem, track, k):
             track.arrival = "BPC"
-            return End(Reason.JOINED, f"joins a cycle without {name} near {problem.where(last)}")
+            return End(Reason.JOINED, f"joins a cycle without {names[k]} near {problem.where(last)}")
     return None
 
 

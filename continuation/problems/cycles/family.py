@@ -75,9 +75,13 @@ class Cycles(Family):
         return sample.multipliers is None and sample.attracts is None
 
     def must_fold(self, stable: Sequence[Orbit], unstable: Sequence[Orbit]) -> bool:
-        """The multiplier outside the unit circle is positive, and the determinant shows no branch point."""
-        a, b = (next((orbit for orbit in side if orbit.multipliers is not None), None) for side in (stable, unstable))
-        return a is not None and b is not None and fold_test(b) < 0 and a.sign == b.sign
+        """The multiplier outside the unit circle is positive, and the determinant shows no branch point.
+
+        That would change its sign for good. Where the parameter stands still, the mesh's error flips it to and fro.
+        """
+        before, after = ([orbit for orbit in side if orbit.multipliers is not None] for side in (stable, unstable))
+        keeps_sign = not {orbit.sign for orbit in before}.isdisjoint(orbit.sign for orbit in after)
+        return keeps_sign and fold_test(after[0]) < 0
 
     def start_from_fate(self, fate: Fate, value: float) -> Start | None:
         return fate.seed
