@@ -197,6 +197,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         super().__init__(source, axes, source.signs)
         self.kind = kind
         self._tested: tuple[np.ndarray | None, Multipliers | None] = None, None
+        self._latest_slope = 0.0  # of the test across the curve, even in a step that failed
 
     def multipliers(self, y: np.ndarray, intervals: int) -> Multipliers | None:
         """The cycle that becomes a sample has just been tested."""
@@ -237,7 +238,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
             if closer is None or new == value:
                 break
             if abs(move) > _SLOPE_MOVE:
-                slope = (new - value) / move
+                self._latest_slope = slope = (new - value) / move
                 if hold is None and _LOCAL_SECANT[0] < abs(move) / difference < _LOCAL_SECANT[1]:
                     local = slope
             solved, value, previous, offset = closer, new, abs(move), offset + move
@@ -379,6 +380,6 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         sensitive = (
             last.multipliers is None
             or last.multipliers.error > _NOISY_MULTIPLIERS
-            or getattr(last, "slope", 0.0) > _STEEP
+            or max(getattr(last, "slope", 0.0), abs(self._latest_slope)) > _STEEP
         )
         return super().stalled(track) or self._at_loop(last) or (self._too_sensitive(last) if sensitive else None)
