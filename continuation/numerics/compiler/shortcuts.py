@@ -91,7 +91,6 @@ def _link_callees(caller: Any, module: Any) -> Any:
 
     visit(caller)
     for callee in reversed(callees_first):
-        caller._reload_init.update(callee._reload_init)
         module.link_in(_own_module(callee), preserve=True)
     return module
 
