@@ -13,7 +13,7 @@ from .compiler.jit import helper, kernel
 from .compiler.lapack import INTEGER, dgeev
 from .compiler.simd import rescale
 from .dense import larger
-from .spectrum import eigenvalues
+from .spectrum import eigenvalues, unit_of_time
 
 COMMON_NOISE = 1e-12  # of the spectral radius: a level that serves for every well-conditioned eigenvalue
 BLURRED = 1e6  # times the common noise, whose square root can split a double eigenvalue; under it, look closer
@@ -22,7 +22,6 @@ _ENTRY_NOISE = 1e-13  # relative: some hundred roundings in an entry of the Jaco
 _SPLIT = 100  # times its own noise: an imaginary part that cannot come from a double real eigenvalue
 _WORK_ROWS = 130  # as much scratch as LAPACK's blocked routines can use
 _WITH_VECTORS = ord("V")
-_TINY = 1e-300
 RIGHT, LEFT = 0, 1
 
 
@@ -99,8 +98,7 @@ def _by_lapack(work: SpectrumWork) -> bool:
 
 @helper
 def _decompose(work: SpectrumWork, largest: float) -> bool:
-    """A unit of time that is a power of two keeps the squares in range, and rounds nothing."""
-    n, unit = len(work.real), np.exp2(np.floor(np.log2(largest + _TINY)))
+    n, unit = len(work.real), unit_of_time(largest)
     rescale(work.transposed, 1.0 / unit, 0, n * n)
     is_found = _by_lapack(work) if n > 2 else _by_formula(work)
     rescale(work.real, unit, 0, n)

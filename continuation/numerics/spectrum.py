@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from .compiler.jit import helper
+from .compiler.jit import helper, inlined
 from .compiler.lapack import NO_VECTORS, dgeev, load_dgeev
+from .compiler.simd import rescale
+from .dense import largest_magnitude
 
+_TINY = 1e-300
 SCRATCH_ROWS = 8  # `eigenvalues` needs this many times n numbers of scratch
 
 
@@ -27,16 +30,23 @@ def _eigenvalues_2x2(a: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> 
     imaginary[0] = imaginary[1] = 0.0
 
 
+@inlined
+def unit_of_time(largest: float) -> float:
+    """A power of two near the largest entry. It rounds nothing, and SciPy's LAPACK errs on entries beyond 1e138."""
+    return np.exp2(np.floor(np.log2(largest + _TINY)))
+
+
 @helper
 def eigenvalues(a: np.ndarray, real: np.ndarray, imaginary: np.ndarray, scratch: np.ndarray, ints: np.ndarray) -> bool:
     """Eigenvalues of the matrix stored flat in `a`, which is destroyed. `ints` is scratch: 4 of lapack.INTEGER.
 
     False if the matrix is not finite.
     """
-    n = len(real)
-    for j in range(n * n):
-        if not np.isfinite(a[j]):
-            return False
+    n, largest, is_found = len(real), largest_magnitude(a[: len(real) ** 2]), True
+    if largest == np.inf:
+        return False
+    unit = unit_of_time(largest)
+    rescale(a, 1.0 / unit, 0, n * n)
     if n == 1:
         real[0], imaginary[0] = a[0], 0.0
     elif n == 2:
@@ -45,8 +55,10 @@ def eigenvalues(a: np.ndarray, real: np.ndarray, imaginary: np.ndarray, scratch:
         ints[0], ints[1], ints[2], ints[3] = NO_VECTORS, n, len(scratch), 0  # LAPACK may write only half a cell
         job, order, length, status, unused = ints[0:], ints[1:], ints[2:], ints[3:], scratch
         dgeev((job, job, order, a, order, real, imaginary, unused, order, unused, order, scratch, length, status))
-        return ints[3] == 0
-    return True
+        is_found = ints[3] == 0
+    rescale(real, unit, 0, n)
+    rescale(imaginary, unit, 0, n)
+    return is_found
 
 
 @helper

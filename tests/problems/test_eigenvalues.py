@@ -92,3 +92,11 @@ def test_null_vectors(shape):
 def test_a_matrix_that_is_not_finite_has_no_null_vector():
     with pytest.raises(np.linalg.LinAlgError):
         null_vector(np.array([[1.0, np.nan]]))
+
+
+@pytest.mark.parametrize("rate", [1e-150, 1e150])
+def test_eigenvalues_along_a_branch_in_an_extreme_unit_of_time(rate):
+    rows = {"x": "p - x + 2*y", "y": "-3*y + z", "z": "-4*z"}
+    model = ct.Model({name: f"{rate}*({row})" for name, row in rows.items()}, {"p": 1.0})
+    (branch,) = ct.diagram(model, {"p": (0.5, 2)}, search=False).branches
+    assert np.abs(branch.eigenvalues / rate - [-1, -3, -4]).max() < 1e-12
