@@ -55,6 +55,7 @@ _AT_SADDLE = 0.03  # of its amplitudes: an orbit that comes this near a saddle i
 _SWAMPED = 0.01  # the change of the test over one tolerance, at which the orbit's error starts to swamp it
 _JUST_PAST = 1.2  # of that slope: curves that run side by side must end near each other, whatever their steps
 _LARGEST_TEST = 100.0  # keeps its sinh finite
+_LAST_FEW = 3  # samples before a stall: one may hit its multiplier by chance
 _STEEP = 1e4  # a slope at which the orbit's own error swamps the test
 
 
@@ -185,6 +186,11 @@ def _torus_test(multipliers: Multipliers) -> float:
     return min(moduli, key=abs, default=math.nan)
 
 
+def _misses_unit_circle(orbit: Orbit) -> bool:
+    """Whether a cycle that lies on the curve to the tolerance still has no critical multiplier."""
+    return orbit.multipliers is not None and bool(np.abs(orbit.multipliers.spectrum[0]).min() > _OUTSIDE)
+
+
 def _difference(solved: Solved, slope: float) -> float:
     """The step over which the test is differenced."""
     return min(max(TEST_CHANGE / abs(slope), _LEAST_DIFFERENCE), _MOST_DIFFERENCE * solved.size)
@@ -197,7 +203,6 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         super().__init__(source, axes, source.signs)
         self.kind = kind
         self._tested: tuple[np.ndarray | None, Multipliers | None] = None, None
-        self._latest_slope = 0.0  # of the test across the curve, even in a step that failed
 
     def multipliers(self, y: np.ndarray, intervals: int) -> Multipliers | None:
         """The cycle that becomes a sample has just been tested."""
@@ -238,7 +243,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
             if closer is None or new == value:
                 break
             if abs(move) > _SLOPE_MOVE:
-                self._latest_slope = slope = (new - value) / move
+                slope = (new - value) / move
                 if hold is None and _LOCAL_SECANT[0] < abs(move) / difference < _LOCAL_SECANT[1]:
                     local = slope
             solved, value, previous, offset = closer, new, abs(move), offset + move
@@ -380,6 +385,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         sensitive = (
             last.multipliers is None
             or last.multipliers.error > _NOISY_MULTIPLIERS
-            or max(getattr(last, "slope", 0.0), abs(self._latest_slope)) > _STEEP
+            or getattr(last, "slope", 0.0) > _STEEP
+            or any(map(_misses_unit_circle, track.samples[-_LAST_FEW:]))
         )
         return super().stalled(track) or self._at_loop(last) or (self._too_sensitive(last) if sensitive else None)
