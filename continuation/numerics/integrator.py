@@ -35,6 +35,7 @@ BUFFER_FULL, ARRIVED, STALLED, LEFT_BOX = range(4)
 _NEWTON_ITERATIONS = 14  # beyond these a shorter step is cheaper
 _NEGLIGIBLE_UPDATE = 1e-3  # of tol: Newton's error must not show in the step's error estimate
 _NEGLIGIBLE_NEXT_UPDATE = 1e-4  # the same for a predicted update, with a digit in hand as it is only a prediction
+_FAR_UPDATE = 1.0  # scaled: beyond it the Jacobian no longer holds, and might damp any residual to nothing
 _SLOW_CONTRACTION = 0.15  # steps are kept short enough for Newton's method to contract faster than this
 _WIDE_BAND = 8  # from this lower bandwidth on, a factorisation costs more than several iterations
 _HELD_DOWN_TO, _WORTH_FACTORING = 0.9, 1.3  # there, a step that would change by less keeps its length and its factors
@@ -197,13 +198,10 @@ def _error(method: Method, field: Field, course: Course, stages: Stages, y: np.n
 
 @inlined
 def _has_converged(change: float, previous: float, tol: float) -> bool:
-    """Whether this update is negligible, or the next one will be at the present rate of contraction.
-
-    An update beyond the state's own scale has left the place of the Jacobian, and gives no credit towards that rate.
-    """
+    """Whether this update is negligible, or the next one will be at the present rate of contraction."""
     if change < _NEGLIGIBLE_UPDATE * tol:
         return True
-    return previous < np.inf and change * change < _NEGLIGIBLE_NEXT_UPDATE * tol * min(previous, 1.0)
+    return previous < np.inf and change * change < _NEGLIGIBLE_NEXT_UPDATE * tol * min(previous, _FAR_UPDATE)
 
 
 @inlined
@@ -222,6 +220,9 @@ def _collocate(
     n, first, previous = len(stages.scale), np.inf, np.inf
     for iteration in range(_NEWTON_ITERATIONS):
         known = min(iteration, 1)  # the first node does not move
+        if iteration and previous > _FAR_UPDATE:
+            _factor(method, field, course, stages, y, h)
+            known = 0  # factoring overwrites its rates
         evaluate(field, y[known * n :], stages.f[known:])
         change = _iterate(method, field, course, stages, y, h)
         if _has_converged(change, previous, tol):

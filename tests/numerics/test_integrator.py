@@ -34,8 +34,10 @@ def test_linear_systems(matrix):
     assert final_state(matrix, start, 1.0) == pytest.approx(expm(matrix) @ start, abs=1e-9)
 
 
-def test_a_population_that_comes_back_from_far_down_stops_at_its_capacity():
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+@pytest.mark.parametrize("rate", ["1 - x/3", "5*(1 - sqrt(x/3))"])
+def test_a_population_that_comes_back_from_far_down_stops_at_its_capacity(rate, tol):
     """Steps grow long while its logarithm rises evenly, and the guess for the last one overshoots by many decades."""
     for decades in range(30, 300, 3):
-        model = ct.Model({"x": "x*(1 - x/3)"}, {"unused": 0.0}, initial={"x": 10.0**-decades})
-        assert ct.simulate(model, 2000, tol=1e-6).final["x"] == pytest.approx(3, rel=1e-5), decades
+        model = ct.Model({"x": f"x*({rate})"}, {"unused": 0.0}, initial={"x": 10.0**-decades})
+        assert ct.simulate(model, 2000, tol=tol).final["x"] == pytest.approx(3, rel=10 * tol), decades
