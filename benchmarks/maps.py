@@ -23,7 +23,9 @@ for line in sys.stdin:
     start = time.perf_counter()
     result = ct.regions(model, dict(zip(plane["vary"], plane["ranges"])), **options)
     seconds, digest = time.perf_counter() - start, hashlib.sha256(json.dumps(result.to_dict()).encode()).hexdigest()
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)) / 1e3
+    # A process's own `ru_maxrss` starts at the peak of whatever started it.
+    own = int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
+    peak = max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1e3
     print(json.dumps({"seconds": seconds, "digest": digest, "megabytes": peak}), flush=True)
 """
 
