@@ -45,6 +45,7 @@ _FAILURE_FACTOR = 0.3  # where Newton's method fails there is no estimate to go 
 _LEAST_ERROR = 1e-30  # keeps the factor finite after an exact step
 _LEAST_STEP = 1e-290  # near underflow: ends a run that never manages a first step
 _STALL_RATIO = 1e-14  # of the longest step so far: time has stopped advancing
+_MOST_FOLDS = 1e7  # e-folds of a population: a step over more is a stay at a saddle, after which short steps are normal
 _DEPTH_SCALE = 1e-3  # a logarithm of -1e6 need not be right to the last unit
 
 
@@ -265,8 +266,8 @@ def integrate(
 ) -> tuple[int, int, float, float]:
     """Step from the first node over the signed time `span`, filling `durations` and the nodes, row by row in `flat`.
 
-    `h` is the step to try and `longest` the longest taken so far. Returns why it stopped, the number of steps, and
-    the new h and longest.
+    `h` is the step to try and `longest` the longest taken so far, each counted up to `_MOST_FOLDS`. Returns why it
+    stopped, the number of steps, and the new h and longest.
     """
     n, count, remaining = len(stages.scale), 0, abs(span)
     failed, factored = False, 0.0  # the step for which the factors may be used again
@@ -291,11 +292,13 @@ def integrate(
             growth, factored = 1.0, step if contraction < _SLOW_CONTRACTION / 2 else 0.0
         h = step * growth
         if error <= 1.0:
-            durations[count], count, remaining, longest = step, count + 1, remaining - step, max(longest, step)
-            is_inside = True
+            durations[count], count, remaining = step, count + 1, remaining - step
+            is_inside, folds = True, _MOST_FOLDS
             for i in range(n):
                 y[_NODES * n + i] = y[STAGES * n + i]
                 is_inside &= course.low[i] <= y[STAGES * n + i] <= course.high[i]
+                folds = max(folds, abs(y[STAGES * n + i] - y[i]) * course.logarithmic[i])
+            longest = max(longest, step * (_MOST_FOLDS / folds))
             if not is_inside:
                 return LEFT_BOX, count, h, longest
             if remaining <= 0.0:

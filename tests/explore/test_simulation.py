@@ -29,6 +29,14 @@ def test_tiny_is_not_extinct():
     assert not run.events and run(50.0)[0] == 0 and run.final["x"] == pytest.approx(1, rel=1e-6)
 
 
+@pytest.mark.parametrize(("alpha", "beta"), [(0.9, 1.75), (0.8, 1.3)])
+def test_nothing_dies_out_on_a_heteroclinic_cycle(alpha, beta):
+    """May and Leonard's: at each saddle log(xyz) falls at the rate alpha + beta - 2."""
+    equations = {a: f"{a}*(1 - {a} - alpha*{b} - beta*{c})" for a, b, c in ("xyz", "yzx", "zxy")}
+    run = ct.simulate(ct.Model(equations, {"alpha": alpha, "beta": beta}, initial={"x": 0.3, "y": 0.4, "z": 0.2}), 1e30)
+    assert not run.events and run.curve.nodes[-1].sum() == pytest.approx((2 - alpha - beta) * 1e30, rel=1e-8)
+
+
 @pytest.mark.parametrize(("rhs", "time"), [("x^2", 1.0), ("1 + x^2", np.pi / 4), ("exp(x)", np.exp(-1))])
 def test_blow_up(rhs, time):
     assert ct.simulate(ct.Model({"x": rhs}), 10).events == [("blow-up", "x", pytest.approx(time, rel=1e-7))]

@@ -79,6 +79,13 @@ def test_a_torus_has_exponent_zero():
     assert found.lyapunov == pytest.approx(0, abs=2e-3)
 
 
+@pytest.mark.parametrize("p", [0.9, 0.95, 0.99, 0.999])
+def test_a_strongly_attracting_heteroclinic_cycle_is_irregular(p):
+    equations = {a: f"{a}*(1 - {a} - p*{b} - 1.75*{c})" for a, b, c in ("xyz", "yzx", "zxy")}
+    found = fate_of(equations, p, [0.3, 0.4, 0.2])
+    assert found.kind == IRREGULAR and found.extremes[1] == pytest.approx(1)
+
+
 def test_the_lorenz_attractor_has_its_exponent():
     found = fate_of({"x": "10*(y - x)", "y": "x*(p - z) - y", "z": "x*y - 8/3*z"}, 28.0, [1.0, 2.0, 3.0])
     assert found.kind == IRREGULAR
