@@ -161,6 +161,11 @@ class OrbitCurve(OrbitProblem):
         spans = extremes[:, 1] - extremes[:, 0]
         return bool((spans[-1] <= _SHRUNK * spans.max(axis=0)).all())
 
+    def _usual_reach(self, track: Track[Orbit], state: int) -> float:
+        """A curve's test fades with a population, so the size that this has had counts, and not only its scale."""
+        most = max(np.abs(orbit.extremes[:, state]).max() for orbit in track.samples)
+        return max(1.0, float(most / self.system.full_scale()[state]))
+
     def ending(self, track: Track[Orbit]) -> End | None:
         first, last = track.samples[0], track.samples[-1]
         is_arriving = self.way_to_vanishing(last) < ARRIVED and last.size < _BELOW_START * first.size
@@ -168,13 +173,13 @@ class OrbitCurve(OrbitProblem):
             return End(Reason.JOINED, f"its orbit shrinks to a point near {self.where(last)}")
         if last.period > _LONG_PERIOD * first.period and self._stands_still(track):
             return End(Reason.JOINED, f"its period grows without bound near {self.where(last)}")
-        return cycle_ends.leaves_bounded_region(self, track)
+        return cycle_ends.leaves_bounded_region(self, track, self._usual_reach)
 
     def stalled(self, track: Track[Orbit]) -> End | None:
         last = track.samples[-1]
         if last.size < 5 * _VANISHED:
             return End(Reason.JOINED, f"its orbit shrinks to a point near {self.where(last)}")
-        return cycle_ends.stalled(self, track)
+        return cycle_ends.obstacle(self, track, self._usual_reach)
 
 
 def _torus_test(multipliers: Multipliers) -> float:

@@ -1,5 +1,7 @@
 """How a branch of cycles ends: in a point, on a plane, at infinity, or in an orbit of infinite period."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...results.ends import End, Reason
@@ -17,6 +19,12 @@ _SLOW, _STILL = 1e-2, 1e-4  # the parameter's share of a step, towards infinity 
 _LONGEST = 1e7  # times the branch's first period, unless max_period is given
 _ROUGH = 1e-4  # of the range: the largest error of an end that can be followed no further
 _MESH_FULL = 0.7  # of the most intervals: a mesh this large cannot be refined once more
+
+UsualReach = Callable[[Track[Orbit], int], float]  # the size from which a population fades, in units of its scale
+
+
+def _its_scale(track: Track[Orbit], state: int) -> float:
+    return 1.0
 
 
 def _reach(orbit: Orbit, scales: list[float]) -> list[float]:
@@ -39,15 +47,9 @@ def _is_extraordinary(problem: OrbitProblem, track: Track[Orbit], reach: list[fl
     return bool((reach > far * np.maximum(ordinary, 1.0)).any())
 
 
-def _usual_reach(problem: OrbitProblem, track: Track[Orbit], state: int) -> float:
-    """In units of its scale. A curve's test fades with a population, so there the size that it has had counts."""
-    if len(problem.axes) == 1:
-        return 1.0
-    most = max(np.abs(orbit.extremes[:, state]).max() for orbit in track.samples)
-    return max(1.0, float(most / problem.system.full_scale()[state]))
-
-
-def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float = _UNBOUNDED) -> End | None:
+def leaves_bounded_region(
+    problem: OrbitProblem, track: Track[Orbit], usual: UsualReach = _its_scale, far: float = _UNBOUNDED
+) -> End | None:
     """An end if the cycle, at a standstill of its parameters, grows without bound or loses a population."""
     last, names = track.samples[-1], problem.system.model.states
     speed = problem.parameter_speed(last)
@@ -61,7 +63,7 @@ def leaves_bounded_region(problem: OrbitProblem, track: Track[Orbit], far: float
         name = names[reach.index(max(reach))]
         return End(Reason.UNBOUNDED, f"{name} grows without bound near {problem.where(last)}")
     for k, sign in enumerate(problem.all_signs.tolist()):
-        if sign and speed < _STILL and reach[k] < before[k] and reach[k] < _FADED * _usual_reach(problem, track, k):
+        if sign and speed < _STILL and reach[k] < before[k] and reach[k] < _FADED * usual(track, k):
             track.arrival = "BPC"
             return End(Reason.JOINED, f"joins a cycle without {names[k]} near {problem.where(last)}")
     return None
@@ -90,9 +92,13 @@ def ending(problem: OrbitProblem, track: Track[Orbit], max_period: float | None)
 
 def stalled(problem: OrbitProblem, track: Track[Orbit]) -> End | None:
     """The same ends on weaker evidence, and so with a larger error, when the branch can be followed no further."""
+    return infinite_period(problem, track, _ROUGH * problem.axes[0].width) or obstacle(problem, track)
+
+
+def obstacle(problem: OrbitProblem, track: Track[Orbit], usual: UsualReach = _its_scale) -> End | None:
+    """The causes of a stall that branches share with curves."""
     last, where = track.samples[-1], problem.where(track.samples[-1])
-    end = infinite_period(problem, track, _ROUGH * problem.axes[0].width) if len(problem.axes) == 1 else None
-    end = end or leaves_bounded_region(problem, track, _UNBOUNDED**0.5)
+    end = leaves_bounded_region(problem, track, usual, _UNBOUNDED**0.5)
     if end is None and last.intervals > _MESH_FULL * problem.most_intervals:
         return End(Reason.LIMIT, f"needs over {problem.most_intervals} mesh intervals at {where}; raise tol (--tol)")
     return end or edge_of_equations(problem.system, problem.parameters_of(last), problem.states(last), where)
