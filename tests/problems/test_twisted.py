@@ -30,4 +30,3 @@ def test_an_exactly_singular_recurrence(count):
     added = misfit(maps, 1.0, h, 0.0)
     assert np.abs(misfit(maps, 1.0, singular.null, 0.0)).max() < 1e-12 < np.abs(singular.null).max()
     assert abs(singular.excess(added)) < 1e-12 < abs(singular.excess(np.ones((count, 2))))
-    assert np.abs(misfit(maps, 1.0, singular.solvable(added), added)).max() < 1e-12

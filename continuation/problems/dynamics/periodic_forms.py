@@ -1,9 +1,6 @@
-"""The cubic coefficient at a doubling or a torus point, of a cycle of a flow or of a map.
+"""The cubic coefficient at a doubling or a torus point, and how it is found for a cycle of a map.
 
-The centre manifold is expanded along the orbit, in u0 + z v + z^2 h2/2 + ... Each order solves the linearised equations
-with a forcing made of the lower ones, and the third is solvable only for the right coefficient (periodic normalisation;
-Kuznetsov, Govaerts, Doedel and Dhooge, 2005). The terms are not made periodic: one of order k comes back multiplied by
-the k-th power of the multiplier, so all orders share one linearisation.
+The expansion is that of `numerics.cycle_forms` for flows, without a phase.
 """
 
 import cmath
@@ -31,6 +28,11 @@ class Cubic(NamedTuple):
         return None if abs(self.value) <= self.noise else -1 if self.value < 0 else 1
 
 
+def trusted_cubic(value: float, size: float, growth: float) -> Cubic | None:
+    """From the size of the terms that were summed, and the growth of the critical mode over a period."""
+    return Cubic(value, (_MESH_NOISE + growth) * size) if growth < _SINGULAR and math.isfinite(size) else None
+
+
 def described(kind: str, angle: float | None, cubic: Cubic | None) -> dict[str, Any]:
     """The members that a `Point` of this kind has by its critical multiplier."""
     return {"criticality": cubic and cubic.criticality, "angle": angle if kind == "NS" else None}
@@ -44,8 +46,6 @@ class Variations(ABC):
 
     maps: np.ndarray  # (N, n, n)
     weights: np.ndarray  # of the points, in time or in steps
-    flow: np.ndarray | None = None  # at the points; a map has none
-    jacobians: np.ndarray
 
     def __init__(self, forms: tuple[Formulas, Formulas], x: np.ndarray, parameters: np.ndarray) -> None:
         self.forms, self.x, self.parameters = forms, x, parameters
@@ -79,16 +79,6 @@ def _periodic(variations: Variations, g: np.ndarray, twist: complex) -> np.ndarr
     return variations.at_points(Twisted(variations.maps, twist).solve(added), driven)
 
 
-def _mean_shift(variations: Variations, g: np.ndarray) -> tuple[np.ndarray, float]:
-    """The periodic h with h' - A h = g - a f, and that a: by how much the phase speeds up."""
-    if variations.flow is None:
-        return _periodic(variations, g, 1.0), 0.0
-    periodic = Singular(variations.maps, 1.0)
-    (added, driven), (along, carried) = variations.added(g), variations.added(variations.flow)
-    speeding = periodic.excess(added).real / (periodic.excess(along).real or math.nan)
-    return variations.at_points(periodic.solvable(added - speeding * along), driven - speeding * carried), speeding
-
-
 def cubic_coefficient(variations: Variations, angle: float) -> Cubic | None:
     """For the multiplier exp(i angle), with 0 < angle <= pi. None where it cannot be had."""
     if not np.isfinite(variations.maps).all():
@@ -104,16 +94,11 @@ def cubic_coefficient(variations: Variations, angle: float) -> Cubic | None:
     length = math.sqrt(weights @ (np.abs(v) ** 2).sum(axis=1) / weights.sum())
     v = v / length
     unit = excess(variations.as_forcing(v, multiplier)) / weights.sum()
-    growth = abs(critical.miss / length / unit)
-    if not growth < _SINGULAR:
-        return None
-    h11, speeding = _mean_shift(variations, form(v, v.conj()).real)
-    dragged = -speeding * np.einsum("pij,pj->pi", variations.jacobians, v)
+    h11 = _periodic(variations, form(v, v.conj()).real, 1.0)
     if is_flip:
-        terms = [form(v, v, v) / 6, form(v, h11) / 2, dragged / 2]
+        terms = [form(v, v, v) / 6, form(v, h11) / 2]
     else:
         h20 = _periodic(variations, form(v, v), multiplier**2)
-        terms = [form(v, v, v.conj()) / 2, form(v, h11), form(v.conj(), h20) / 2, dragged]
+        terms = [form(v, v, v.conj()) / 2, form(v, h11), form(v.conj(), h20) / 2]
     shares = np.array([excess(term) for term in terms]) / unit
-    value, size = float(shares.sum().real), float(np.abs(shares).sum())
-    return Cubic(value, (_MESH_NOISE + growth) * size) if math.isfinite(size) else None
+    return trusted_cubic(float(shares.sum().real), float(np.abs(shares).sum()), abs(critical.miss / length / unit))

@@ -71,8 +71,3 @@ class Singular(Twisted):
     def excess(self, added: np.ndarray) -> complex:
         """How far from solvable it is with this side, in the units of `miss`."""
         return complex(_inner(self._left, added))
-
-    def solvable(self, added: np.ndarray) -> np.ndarray:
-        """The solution for a side without excess. Rounding may add any multiple of `null`, so that is taken out."""
-        solution = self.solve(added)
-        return np.asarray(solution - _inner(self._generic, solution) * self.null)
