@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...results.ends import End, Reason
 from ...tracking.problem import Crossing, Event, Problem, S, Track, changes_sign
@@ -25,6 +25,8 @@ _FURTHER = {
     "PD": ("LPPD", "R2", "PDNS"),
     "NS": ("LPNS", "PDNS", "NSNS"),
 }
+_FURTHER_TESTS = fold_test, flip_test, torus_test
+_CRITICAL_TESTS = {"PD": flip_test, "NS": torus_test}
 _RESONANCES = {"R1": 1.0, "R2": -1.0, "R3": -0.5, "R4": 0.0}  # cosines
 _DEGENERATE = {"PD": "GPD", "NS": "CH"}
 _CUSPS = {"LP": "CP", "LPC": "CPC"}
@@ -34,10 +36,19 @@ _LEAST_NOISE = 1e-7  # of a test: one that is zero all along a curve stays under
 _STANDSTILL = 1e-4  # scaled speed of the parameters; along a canard or a long tail they turn by rounding alone
 
 
+class _Readings(NamedTuple):
+    """What the multipliers of a sample say."""
+
+    shows_critical: bool  # on a steep curve it can have any size within rounding, and would pass for another
+    others: list[complex]
+    further: list[float]  # the `_FURTHER_TESTS` of those
+
+
 class WithCodimensionTwo(Problem[S]):
     """For a curve of this `kind`. Other kinds than those of `_FURTHER` have no such points."""
 
     kind: str
+    _latest: tuple[tuple[Any, _Readings], ...] = ()  # each sample ends one step, and starts the next
 
     @abstractmethod
     def multipliers_of(self, sample: S) -> Multipliers:
@@ -84,31 +95,34 @@ class WithCodimensionTwo(Problem[S]):
     def crossings(self, a: S, b: S) -> list[Crossing[S]]:
         if self.kind not in _FURTHER or not (self.multipliers_of(a) and self.multipliers_of(b)):
             return []
-        if not (self._shows_critical(a) and self._shows_critical(b)):
+        if not (self._readings(a).shows_critical and self._readings(b).shows_critical):
             return self._cusp(a, b) if self.kind in _CUSPS else []
         own = self._cusp(a, b) if self.kind in _CUSPS else self._degeneracy(a, b)
         return own + self._further(a, b) + (self._resonances(a, b) if self.kind == "NS" else [])
 
-    def _shows_critical(self, sample: S) -> bool:
-        """On a steep curve the critical multiplier can have any size within rounding, and would pass for another."""
-        test = {"PD": flip_test, "NS": torus_test}.get(self.kind, fold_test)
-        return abs(test(self.multipliers_of(sample))) < _MERGING
+    def _readings(self, sample: S) -> _Readings:
+        for known, readings in self._latest:
+            if known is sample:
+                return readings
+        critical, others = _CRITICAL_TESTS.get(self.kind, fold_test)(self.multipliers_of(sample)), self.others(sample)
+        readings = _Readings(abs(critical) < _MERGING, others, [test(others) for test in _FURTHER_TESTS])
+        self._latest = (sample, readings), *self._latest[:1]
+        return readings
 
     def _of_others(self, test: Callable[[Multipliers], float], sample: S) -> float:
         return test(self.others(sample))
 
     def _further(self, a: S, b: S) -> list[Crossing[S]]:
         found, noise = [], max(a.noise, b.noise, _LEAST_NOISE)
-        others = self.others(a), self.others(b)
-        for kind, test in zip(_FURTHER[self.kind], (fold_test, flip_test, torus_test)):
-            before, after = map(test, others)
+        first, second = self._readings(a), self._readings(b)
+        for kind, test, before, after in zip(_FURTHER[self.kind], _FURTHER_TESTS, first.further, second.further):
             if not changes_sign(before, after, noise):
                 continue
             if test is fold_test and self.passes_branch_point(a, b, before / (before - after)):
                 continue
             if test is not torus_test:
                 found.append(Crossing(partial(self._of_others, test), partial(_named, kind)))
-            elif any(map(is_torus, others)):
+            elif is_torus(first.others) or is_torus(second.others):
                 found.append(Crossing(partial(self._of_others, test), partial(self._torus_or_none, kind)))
         return found
 
@@ -127,8 +141,8 @@ class WithCodimensionTwo(Problem[S]):
 
     def _poles(self, sample: S) -> float:
         """A factor that vanishes, with a change of sign, where the cubic coefficient has a pole."""
-        others = self.others(sample)
-        return (fold_test(others) * (flip_test(others) if self.kind == "PD" else 1.0)) if others else 1.0
+        _, others, (fold, flip, _) = self._readings(sample)
+        return (fold * (flip if self.kind == "PD" else 1.0)) if others else 1.0
 
     def _weighted(self, sample: S) -> float:
         cubic = self.cubic(sample)

@@ -9,11 +9,12 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from operator import attrgetter
+from operator import attrgetter, truediv
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...numerics.warp import predict
 from ...results.ends import End, Reason
 from ...results.kinds import CYCLE
 from ...tracking.problem import Axis, Crossing, Hold, Track
@@ -98,12 +99,17 @@ class OrbitCurve(OrbitProblem):
         return y, np.array([self.along_parameter(y, 1 - own), tangent])
 
     def moved(self, solved: Solved, direction: np.ndarray, amount: float) -> np.ndarray:
-        return self.predicted(Orbit(solved.y, direction, [], [], intervals=solved.intervals), amount)
+        return self._shifted(solved.y, solved.intervals, direction, amount)
+
+    def _shifted(self, start: np.ndarray, intervals: int, direction: np.ndarray, amount: float) -> np.ndarray:
+        y = np.empty(len(start))
+        predict(start, direction, amount, self.node_count(intervals), intervals, y)
+        return y
 
     def first_guess(self, sample: SurfaceOrbit, ds: float, hold: Hold | None) -> tuple[np.ndarray, np.ndarray]:
         y, guides = self.predicted(sample, ds), np.array([sample.tangent, sample.across])
         if sample.veer:
-            y = self.predicted(Orbit(y, sample.across, [], [], intervals=sample.intervals), sample.veer * ds**2)
+            y = self._shifted(y, sample.intervals, sample.across, sample.veer * ds**2)
         if hold is not None:
             y[hold[0] - 2] = hold[1]
             guides[0] = self.along_parameter(y, hold[0]) * math.copysign(1.0, sample.rates[hold[0]])
@@ -201,6 +207,10 @@ def _difference(solved: Solved, slope: float) -> float:
     return min(max(TEST_CHANGE / abs(slope), _LEAST_DIFFERENCE), _MOST_DIFFERENCE * solved.size)
 
 
+def _is_local(move: float, difference: float) -> bool:
+    return _LOCAL_SECANT[0] < abs(move) / difference < _LOCAL_SECANT[1]
+
+
 class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
     """Folds (LPC), period doublings (PD) or torus points (NS) of cycles."""
 
@@ -249,7 +259,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
                 break
             if abs(move) > _SLOPE_MOVE:
                 slope = (new - value) / move
-                if hold is None and _LOCAL_SECANT[0] < abs(move) / difference < _LOCAL_SECANT[1]:
+                if hold is None and _is_local(move, difference):
                     local = slope
             solved, value, previous, offset = closer, new, abs(move), offset + move
         return None
@@ -262,9 +272,13 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         beside = self.correct(y, solved.intervals, solved.tangents, tightened(FULL_ACCURACY, solved.size), reuse)
         return (self._test(beside) - tested.value) / step
 
+    def _speed(self, rates: list[float]) -> float:
+        """Of the faster parameter, in the scales of the orbit just corrected."""
+        return max(map(abs, map(truediv, rates, self.metric.parameter_scale.tolist())))
+
     def _may_be_near_cusp(self, tangent: np.ndarray, length: float) -> bool:
         """There the parameters all but stop, and a one-sided difference would misplace the turn."""
-        return bool(np.abs(tangent[-2:] / self.metric.parameter_scale).max() < 2 * _LEAST_SPEED * length)
+        return self._speed(tangent[-2:].tolist()) < 2 * _LEAST_SPEED * length
 
     def _oriented(self, tested: Tested, slope: float = 1.0, reuse: bool = True) -> SurfaceOrbit | None:
         """The point with its directions along and across the curve, from the gradient of the test on the surface."""
@@ -282,10 +296,10 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         sine, sense = math.sqrt(1 - cosine * cosine), math.copysign(1.0, second)
         along = [sense * second / length, -sense * first / length]
         across = [(first - cosine * second) / (length * sine), (second - cosine * first) / (length * sine)]
-        point.tangent, point.across = np.array([along, across]) @ basis
-        point.slope, point.rates = length / sine, point.tangent[-2:].tolist()
-        missed = np.abs(point.across[-2:] / self.metric.parameter_scale).max() * abs(tested.value) / point.slope
-        point.error = max(point.error, float(missed))
+        directions = np.array([along, across]).dot(basis)
+        point.tangent, point.across, point.slope = directions[0], directions[1], length / sine
+        point.rates, sideways = directions[:, -2:].tolist()
+        point.error = max(point.error, self._speed(sideways) * abs(tested.value) / point.slope)
         return point
 
     def start(self, source: OrbitProblem, orbit: Orbit) -> SurfaceOrbit | None:
@@ -294,7 +308,8 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         solved = solved and self.adapted(solved, accuracy=FULL_ACCURACY)
         tested = solved and Tested(solved, self._test(solved))
         point = tested and self._oriented(tested)
-        point = tested and point and self._oriented(tested, point.slope)
+        if tested and point and not _is_local(_difference(tested.solved, 1.0), _difference(tested.solved, point.slope)):
+            point = self._oriented(tested, point.slope)
         return point and self.advance(point, 0.0)
 
     def advance(self, sample: Orbit, ds: float, hold: Hold | None = None, exact: bool = False) -> SurfaceOrbit | None:
@@ -333,6 +348,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         return sample.multipliers.nontrivial() if sample.multipliers else ()
 
     def cubic_at(self, sample: Orbit, angle: float) -> Cubic | None:
+        self.release()  # each step factors anew, so the same work arrays will do
         return cubic_of(self, sample, angle)
 
     def passes_branch_point(self, a: Orbit, b: Orbit, share: float) -> bool:
