@@ -7,6 +7,7 @@ import numpy as np
 from . import corrector, covers, floquet, integrator, mesh, polynomials, returns
 from .compiler.beside import Calls, compiling_beside, leads_share
 from .compiler.jit import Field
+from .compiler.model_code import provide_special_functions
 from .scheme import radau
 
 leads_share(corrector.correct_orbit)
@@ -36,4 +37,4 @@ def example_calls() -> tuple[Calls, Calls]:
 
 def on_two_cores() -> AbstractContextManager[None]:
     """Around a job."""
-    return compiling_beside(example_calls)
+    return compiling_beside(example_calls, provide_special_functions)

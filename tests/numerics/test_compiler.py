@@ -202,3 +202,12 @@ def test_a_share_that_is_never_needed_ends_with_the_job(cold, monkeypatch):
         os.kill(child, 0)
     with pytest.raises(ProcessLookupError):
         os.kill(child, 0)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_spare_work_follows_the_shares_and_is_not_awaited(cold, monkeypatch):
+    monkeypatch.setattr(beside, "_can_fork", lambda: True)
+    (inlet, outlet), leader = os.pipe(), jit.kernel(double)
+    beside.leads_share(leader)
+    with beside.compiling_beside(lambda: ([(leader, (1.0,))], []), lambda: os.write(outlet, b"!") and signal.pause()):
+        assert jit.kernel(halve)(1.0) == 0.5 and leader(1.0) == 2.0 and os.read(inlet, 1) == b"!"

@@ -39,12 +39,14 @@ def _compile(calls: Iterable[Call]) -> None:
         kernel.compile(signature_of(arguments))
 
 
-def _compile_and_exit(calls: Iterable[Call]) -> NoReturn:
-    """Whatever fails here is compiled again when it is needed, and is reported then."""
+def _compile_and_exit(calls: Iterable[Call], busy: int, spare_work: Callable[[], object]) -> NoReturn:
+    """Closes `busy` after the calls. Whatever fails here is compiled again when it is needed, and is reported then."""
     try:
         warnings.simplefilter("ignore")
         with reporting(False):
             _compile(calls)
+            os.close(busy)
+            spare_work()
     finally:
         os._exit(0)
 
@@ -52,9 +54,12 @@ def _compile_and_exit(calls: Iterable[Call]) -> NoReturn:
 class _Helper(event.Listener):
     """Forks when the first kernel is compiled. The child takes the first share, unless that kernel leads it."""
 
-    def __init__(self, shares: Shares) -> None:
-        self._shares, self._is_due = shares, True
-        self._child, self._ended = 0, -1  # a pipe tells of the child's end, even to processes forked later
+    def __init__(self, shares: Shares, spare_work: Callable[[], object]) -> None:
+        self._shares, self._spare_work, self._is_due = shares, spare_work, True
+        self._child, self._ended = (
+            0,
+            -1,
+        )  # a pipe tells when the child has done its share, even to processes forked later
         self._tokens = -1
         self._own: Iterable[Call] = ()
 
@@ -63,7 +68,7 @@ class _Helper(event.Listener):
             return
         self._is_due, (first, second) = False, self._shares()
         theirs = () if compilation.data["dispatcher"] is first[0][0] else first
-        (ended, alive), (tokens, feed) = os.pipe(), os.pipe()
+        (ended, busy), (tokens, feed) = os.pipe(), os.pipe()
         os.write(feed, bytes(len(second)))
         os.close(feed)
         try:
@@ -73,9 +78,9 @@ class _Helper(event.Listener):
             os.close(tokens)
         else:
             if not child:
-                _compile_and_exit(itertools.chain(theirs, _claimed(reversed(second), tokens)))
+                _compile_and_exit(itertools.chain(theirs, _claimed(reversed(second), tokens)), busy, self._spare_work)
             self._child, self._ended, self._tokens, self._own = child, ended, tokens, _claimed(second, tokens)
-        os.close(alive)
+        os.close(busy)
 
     def on_end(self, _: Any) -> None:
         """The child is awaited when its kernels are needed."""
@@ -105,12 +110,15 @@ _active = _Active()
 
 
 @contextmanager
-def compiling_beside(shares: Shares) -> Iterator[None]:
-    """If the block compiles anything, another process takes a share meanwhile. It ends with the block."""
+def compiling_beside(shares: Shares, spare_work: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """If the block compiles anything, another process takes a share meanwhile.
+
+    That process goes on to `spare_work`, for which nobody waits, and ends with the block.
+    """
     if _active.helper is not None:
         yield
         return
-    helper = _active.helper = _Helper(shares)
+    helper = _active.helper = _Helper(shares, spare_work)
     try:
         with event.install_listener("numba:compile", helper):
             yield

@@ -44,6 +44,12 @@ def _provide(name: str) -> Any:
     return compiled
 
 
+def provide_special_functions() -> None:
+    """For later models. Compiling one in a run of its own would cost half a second, mostly to start the compiler."""
+    for name in _SPECIAL_FUNCTIONS:
+        _provide(name)
+
+
 def _machine() -> Any:
     triple, name, features = processor()
     target = binding.Target.from_triple(triple)
