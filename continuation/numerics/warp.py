@@ -23,6 +23,8 @@ from .compiler.simd import copy, fill, subtract_multiple
 from .nodes import Values, duration, first_duration
 
 _STRETCH_COST = 0.3  # of a relative change in the durations, against the same relative change in the orbit
+_GROWN = 0.4  # the size of a cycle whose amplitudes have passed their floors
+_MOST_STIFFENING = 6.0  # enough to keep the mesh of an ellipse in place, while that of a small spike still slides
 _LOG_SPAN = 2.0  # added to a logarithm's depth, so that a population near its peak is measured by relative change
 _LINEAR_SHRINK = 0.5  # a duration shrinks linearly to half, where a hyperbola that never reaches zero joins smoothly
 
@@ -64,6 +66,12 @@ def _weigh_nodes(values: Values, floor: np.ndarray, logarithmic: np.ndarray) -> 
     return np.sqrt(square * node_share(values))
 
 
+@inlined
+def _stretch_mass(size: float) -> float:
+    """What stretching costs. A small cycle is nearly an ellipse, whose straight branch a sliding mesh would bend."""
+    return _STRETCH_COST * max(size, min(_MOST_STIFFENING * size, _GROWN)) ** 2
+
+
 @helper
 def set_metric(values: Values, floor: np.ndarray, logarithmic: np.ndarray, parameter_scale: np.ndarray) -> float:
     """Fill in the weights and masses at `values.y`. Returns the orbit's size."""
@@ -73,7 +81,7 @@ def set_metric(values: Values, floor: np.ndarray, logarithmic: np.ndarray, param
         for k in range(g * step, (g + 1) * step):
             store(values.mass, k, share * load(values.weight, k) * load(values.weight, k))
         store(values.weight, durations + g, spread(size))
-        store(values.mass, durations + g, load(values.in_use, g) * (_STRETCH_COST * size * size / values.intervals))
+        store(values.mass, durations + g, load(values.in_use, g) * (_stretch_mass(size) / values.intervals))
     fill(values.mass, 0.0, (durations - len(floor)) * WIDTH, durations * WIDTH)  # the far end repeats the start
     for k in range(WIDTH):
         weight = 1.0 / parameter_scale[k] if k < len(parameter_scale) else 0.0
