@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
@@ -138,4 +138,4 @@ class Options:
 
     def settings(self, axes: Sequence[Axis]) -> dict[str, Any]:
         """As stored with a result."""
-        return {"vary": {axis.name: [axis.low, axis.high] for axis in axes}, **asdict(self), "marks": list(self.marks)}
+        return {"vary": {axis.name: [axis.low, axis.high] for axis in axes}, **vars(self), "marks": list(self.marks)}

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from .graph import entry, ordered
 from .model import Model
 from .names import match_name
 from .parser import Parser
@@ -24,8 +23,7 @@ def _mentioned(model: Model, formulas: Iterable[str]) -> set[str]:
 
 def sinks_of(model: Model, staying: Collection[str] = ()) -> list[str]:
     """The states that feed nothing but other sinks. Angles come round again, and a map's states add nothing up."""
-    used = set(ordered(model.structure.equations))
-    if model.is_map or all(entry("x", i) in used for i in range(len(model.states))):
+    if model.is_map or model.structure.uses_all_states:
         return []
     inputs = {name: _mentioned(model, [formula]) for name, formula in model.equations.items()}
     while ends := inputs.keys() - set().union(*inputs.values(), model.angles, staying):

@@ -51,6 +51,11 @@ class Structure:
         return Formulas(self.equations)
 
     @functools.cached_property
+    def uses_all_states(self) -> bool:
+        """Whether each state has a bearing on some equation."""
+        return set(ordered(self.equations)).issuperset(entry("x", i) for i in range(len(self.equations)))
+
+    @functools.cached_property
     def delays(self) -> tuple[Node, ...]:
         """Those of the equations."""
         return delays_in(self.equations)

@@ -77,15 +77,20 @@ def domain_exits(problem: Problem[S], a: S, b: S, passed: list[int], located: Se
     return exits
 
 
+def may_close(problem: Problem[S], track: Track[S], a: S, b: S) -> bool:
+    """Whether the step comes back to the parameters at which the track began."""
+    start, length = track.samples[0], b.arc - a.arc
+    for axis, home, p, q in zip(problem.axes, start.parameters, a.parameters, b.parameters):
+        if abs(p + q - 2 * home) > abs(q - p) + 2 * _HOME_REACH * length * axis.width:
+            return False
+    return a.arc - start.arc >= _LEAST_LOOP_STEPS * length
+
+
 def closure(problem: Problem[S], track: Track[S], a: S, b: S) -> Stop[S] | None:
     """The place where the step passes through the track's start again, if it does."""
-    start, length = track.samples[0], b.arc - a.arc
-    if track.steps < LEAST_LOOP_SAMPLES or a.arc - start.arc < _LEAST_LOOP_STEPS * length:
+    if track.steps < LEAST_LOOP_SAMPLES or not may_close(problem, track, a, b):
         return None
-    for axis, home, p, q in zip(problem.axes, start.parameters, a.parameters, b.parameters):
-        reach = _HOME_REACH * length * axis.width
-        if not (p - reach <= home <= q + reach or q - reach <= home <= p + reach):
-            return None
+    start = track.samples[0]
     home_again = passes_through(problem, a, b, start)
     if home_again is None:
         return None

@@ -1,8 +1,10 @@
 """The pseudo-arclength loop (Keller 1977).
 
-Where steps are cheap, a problem computes the quiet ones ahead in a kernel. They still pass through here one by one.
+Where steps are cheap, a problem computes the quiet ones ahead in a kernel. Those in which nothing happens
+are taken together.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic
@@ -11,9 +13,9 @@ from ..failures import explained, log
 from ..progress import report
 from ..results.ends import End, Reason
 from ..results.kinds import MARK
-from .events import Stop, bifurcations, bounds_passed, closure, domain_exits, marks_passed, stop_at_bound
+from .events import Stop, bifurcations, bounds_passed, closure, domain_exits, marks_passed, may_close, stop_at_bound
 from .locate import distance
-from .problem import ON_BOUND, Axis, Event, Hold, Problem, S, Track
+from .problem import ON_BOUND, Event, Hold, Problem, S, Track
 from .steps import StepControl
 from .zeros import LostError
 
@@ -50,16 +52,17 @@ class Tracker(Generic[S]):
         self.milestone = self.current.arc
         self.quiet: list[S] = []  # samples that a kernel has computed ahead, the next one last
         self.may_look_ahead = problem.looks_ahead
+        self.has_bounds = bool(problem.margins(self.current))
+        self.inside: S | None = None  # the latest sample known to be clear of the ends of the ranges
 
     def run(self, pause: Pause) -> None:
-        end = None
+        end, track, most = None, self.track, self.controls.max_steps
         while end is None:
-            end = self._at_range_end() or self._at_step_limit() or pause() or self._step()
-        self.track.end = end
+            end = None if self.current is self.inside else self._at_range_end()
+            end = end or (self._step_limit() if track.cost >= most else pause()) or self._step()
+        track.end = end
 
     def _at_range_end(self, within: float = 0.0) -> End | None:
-        if self.quiet:
-            return None
         for axis, value, rate in zip(self.problem.axes, self.current.parameters, self.current.rates):
             bound = axis.high if rate > 0 else axis.low
             if abs(bound - value) > within * axis.width:
@@ -68,10 +71,8 @@ class Tracker(Generic[S]):
                 return End(Reason.RANGE, f"reaches {axis.name} = {bound:.9g}")
         return None
 
-    def _at_step_limit(self) -> End | None:
+    def _step_limit(self) -> End:
         most, steps = self.controls.max_steps, self.track.steps
-        if self.track.cost < most:
-            return None
         spent = f"{steps} steps taken" if steps == most else f"{steps} costly steps used up the limit of {most}"
         where = self.problem.where(self.current)
         return End(Reason.LIMIT, f"{spent}, at {where}; raise max_steps (--max-steps) to go on")
@@ -84,8 +85,8 @@ class Tracker(Generic[S]):
                 self.quiet = self.problem.quiet_steps(a, control.pace(self.previous, a))[::-1]
                 self.may_look_ahead = False  # until the step that stopped the kernel has been dealt with
         if self.quiet:
-            ahead = self.quiet.pop()
-            control.ds = ahead.arc - a.arc
+            a, ahead = self._pass_uneventful(), self.quiet.pop()
+            control.ds, self.inside = ahead.arc - a.arc, ahead
             return self._take(a, ahead, is_quiet=True)
         b = self._attempt(a, control.ds)
         if b is None:
@@ -94,10 +95,33 @@ class Tracker(Generic[S]):
             return self._shorten(b)
         return self._take(a, b, is_quiet=False)
 
+    def _pass_uneventful(self) -> S:
+        """Take the quiet steps before the first that needs a look, or is the last. Returns the sample reached."""
+        track, quiet, a, passed = self.track, self.quiet, self.current, []
+        most = min(len(quiet), _CHECK_EVERY - track.steps % _CHECK_EVERY, self.controls.max_steps - track.cost)
+        for _ in range(math.ceil(most) - 1):
+            if self._may_be_eventful(a, quiet[-1]):
+                break
+            passed.append(a := quiet.pop())
+        self.control.accept_many(passed)
+        track.samples += passed
+        track.steps, track.cost, self.current = track.steps + len(passed), track.cost + len(passed), a
+        return a
+
+    def _may_be_eventful(self, a: S, b: S) -> bool:
+        """Whether a step with no bifurcation could hold a mark, an exit from the domain, or the track's start."""
+        if self.has_bounds and bounds_passed(self.problem, b):
+            return True
+        for mark in self.controls.marks:
+            if (a.parameters[0] - mark) * (b.parameters[0] - mark) <= 0.0:
+                return True
+        return may_close(self.problem, self.track, a, b)
+
     def _take(self, a: S, b: S, is_quiet: bool) -> End | None:
         problem, track = self.problem, self.track
         try:
-            happenings = self._happenings(a, b, [] if is_quiet else bifurcations(problem, a, b, self.goal))
+            located = [] if is_quiet else bifurcations(problem, a, b, self.goal)
+            happenings = self._happenings(a, b, located) if located or self._may_be_eventful(a, b) else []
         except LostError:
             self.quiet = []
             if self.control.can_look_closer:
@@ -107,12 +131,11 @@ class Tracker(Generic[S]):
         track.cost += problem.step_cost(b) * (1 + len(happenings))
         self.control.accept(b)
         self.previous, self.current, self.may_look_ahead = a, b, problem.looks_ahead and not is_quiet
-        return self._accept(a, b, happenings) or (None if is_quiet else problem.ending(track)) or self._creeping()
+        end = self._accept(a, b, happenings) or (None if is_quiet else problem.ending(track))
+        return end or (None if track.steps % _CHECK_EVERY else self._creeping())
 
     def _creeping(self) -> End | None:
-        """Every so often, report progress, and ask for the cause if there has been next to none."""
-        if self.track.steps % _CHECK_EVERY:
-            return None
+        """Report progress, and ask for the cause if there has been next to none."""
         report(f"step {self.track.steps}, at {self.problem.where(self.current)}")
         gained, self.milestone = self.current.arc - self.milestone, self.current.arc
         if gained >= _CREEPING * self.problem.longest_step(self.current):
@@ -134,19 +157,25 @@ class Tracker(Generic[S]):
 
     def _attempt(self, a: S, ds: float) -> S | None:
         """One step, shortened to land exactly on the end of a range that it would pass."""
-        predicted = [value + ds * rate for value, rate in zip(a.parameters, a.rates)]
-        if not self._is_inside(predicted) and (landed := self._land_on_range(a, ds, predicted)) is not None:
-            return landed
+        if not self._is_inside(a, ds):
+            predicted = [value + ds * rate for value, rate in zip(a.parameters, a.rates)]
+            if (landed := self._land_on_range(a, ds, predicted)) is not None:
+                return landed
         b = self.problem.advance(a, ds)
         if b is None:
             return None
         b.arc = a.arc + ds
-        if self._is_inside(b.parameters) or self._first_exit(a, b.parameters) is None:
+        if self._is_inside(b, 0.0):
+            self.inside = b
             return b
-        return self._land_on_range(a, ds, b.parameters)
+        return b if self._first_exit(a, b.parameters) is None else self._land_on_range(a, ds, b.parameters)
 
-    def _is_inside(self, values: Sequence[float]) -> bool:
-        return all(map(Axis.holds, self.problem.axes, values))
+    def _is_inside(self, sample: S, ds: float) -> bool:
+        """Whether the parameters, so far along the tangent, are strictly within their ranges."""
+        for axis, value, rate in zip(self.problem.axes, sample.parameters, sample.rates):  # noqa: SIM110
+            if not axis.low < value + ds * rate < axis.high:
+                return False
+        return True
 
     def _first_exit(self, a: S, values: Sequence[float]) -> tuple[float, Hold] | None:
         """The share of the way to `values` at which a range is left, and where."""

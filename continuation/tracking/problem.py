@@ -31,16 +31,19 @@ class Axis:
     low: float
     high: float
     width: float = field(init=False)
+    is_even: bool = field(init=False)  # whether `scale` is the width all along the range
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "width", self.high - self.low)
+        smallest = min(self.low, self.high, key=abs)
+        object.__setattr__(self, "is_even", parameter_scale(smallest, self.low, self.high) == self.width)
 
     def holds(self, value: float) -> bool:
         return self.low <= value <= self.high
 
     def scale(self, value: float) -> float:
         """The size of a change that matters."""
-        return parameter_scale(value, self.low, self.high)
+        return self.width if self.is_even else parameter_scale(value, self.low, self.high)
 
 
 @dataclass(slots=True, eq=False)

@@ -4,7 +4,7 @@ import math
 
 from ..numerics.quiet_steps import Pace
 from ..numerics.step_rules import RESOLUTION, after_success, may_hide_two_zeros, overshoots
-from .problem import Sample
+from .problem import S, Sample
 
 SMALLEST = 1e-10  # scaled arclength; a shorter step would be lost in the corrector's own error
 _CORNER = 1e-7  # a bend that survives down to this step is a corner
@@ -45,6 +45,11 @@ class StepControl:
         self.ds, self._ceiling, self._relief = after_success(
             self.ds, self.bend, sample.bend, self._ceiling, self._relief
         )
+
+    def accept_many(self, samples: list[S]) -> None:
+        """Steps whose lengths a kernel has chosen. They only lift the ceiling, if there is one."""
+        for sample in samples if self._ceiling < math.inf else ():
+            self.accept(sample)
 
     def pace(self, before: Sample | None, a: Sample) -> Pace:
         """What a kernel needs to go on from a by the same rules."""

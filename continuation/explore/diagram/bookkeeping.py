@@ -30,12 +30,15 @@ UNSEEN = 1e-5  # of the range: no figure shows so short a stretch, and no measur
 
 def _imbalances(family: Family, leg: Leg) -> Iterator[tuple[int, int]]:
     """Pairs of samples, with none of known stability between, whose counts differ by more than the points there."""
-    known = [(k, count) for k, count in enumerate(counts_along(family, leg)) if count is not None]
-    for (first, before), (last, after) in zip(known, known[1:]):
-        if before != after:
+    first, before = 0, None
+    for last, after in enumerate(counts_along(family, leg)):
+        if after is None:
+            continue
+        if before is not None and before != after:
             events = [event for event in leg.track.events if first < event.index < last]
             if abs(after - before) > sum(KINDS[event.kind].directions for event in events):
                 yield first, last
+        first, before = last, after
 
 
 def _insert(track: Track[Any], index: int, sample: Any) -> None:
@@ -125,7 +128,9 @@ def balance(explorer: "Explorer", branch: Traced, leg: Leg) -> None:
     """Find the points that a leg stepped over."""
     _separate_points(leg)
     family, track = explorer.families[branch.kind], leg.track
-    for first, last in list(_imbalances(family, leg))[:_MOST_REPAIRS][::-1]:
+    if not (unbalanced := list(_imbalances(family, leg))):
+        return
+    for first, last in unbalanced[:_MOST_REPAIRS][::-1]:
         _bracket_again(explorer, branch, leg, first, last)
     for first, last in list(_imbalances(family, leg))[:_MOST_REPAIRS]:
         fold = None if _is_in_tail(track, track.samples[first : last + 1]) else _enclosed_fold(family, leg, first, last)
@@ -178,14 +183,7 @@ def _is_at_range_end(axis: Axis, samples: list[Any]) -> bool:
 
 def _unknown_stretches(family: Family, samples: list[Any]) -> Iterator[list[Any]]:
     """Each run of samples whose stability could not be computed."""
-    start = None
-    for k, sample in enumerate([*samples, None]):
-        is_unknown = sample is not None and family.is_unchecked(sample)
-        if is_unknown and start is None:
-            start = k
-        elif not is_unknown and start is not None:
-            yield samples[start:k]
-            start = None
+    return (list(run) for is_unknown, run in itertools.groupby(samples, family.is_unchecked) if is_unknown)
 
 
 def _ends_in_doubt(explorer: "Explorer", branch: Traced, leg: Leg) -> tuple[DoubtKind, str] | None:

@@ -11,7 +11,7 @@ from ...tracking.locate import parameter_gap, solve_error
 from ...tracking.problem import Event, Track
 from ..dynamics.roots import newton, spectrum_at
 from .convergence import Limit, Stretch, limit_in_inverse_period, stretch_before, way_left
-from .lingering import gap, hides_saddle, nearby_fold, visited_saddles
+from .lingering import Outline, Visit, gap, hides_saddle, nearby_fold, visited_saddles
 from .orbits import Orbit, OrbitProblem
 
 _STANDSTILL = 1e-3  # of the range: while the parameter swings further, no end is near
@@ -32,23 +32,19 @@ def _same_extent(problem: OrbitProblem, earlier: Orbit, last: Orbit) -> bool:
     return bool((np.abs(last.extremes - earlier.extremes) < _SAME_EXTENT * spans).all())
 
 
-def _stays_hyperbolic(problem: OrbitProblem, stretch: Stretch, saddle: np.ndarray) -> bool:
-    system, spectra = problem.system, []
-    for orbit in (stretch.first, stretch.last):
-        parameters = problem.parameters_of(orbit)
-        moved = next(iter(newton(system, parameters, saddle[None])), saddle)
-        spectra.append(spectrum_at(system, parameters, moved))
-    before, now = spectra
-    if before is None or now is None or hides_saddle(system, saddle, now):
+def _stays_hyperbolic(problem: OrbitProblem, earlier: Orbit, visit: Visit) -> bool:
+    system, parameters, now = problem.system, problem.parameters_of(earlier), visit.spectrum
+    if now is None or hides_saddle(system, visit.x, now):
         return False
-    return bool(np.abs(now.values.real).min() > _STEADY * np.abs(before.values.real).min())
+    before = spectrum_at(system, parameters, next(iter(newton(system, parameters, visit.x[None])), visit.x))
+    return before is not None and bool(np.abs(now.values.real).min() > _STEADY * np.abs(before.values.real).min())
 
 
-def _respects_planes(problem: OrbitProblem, stretch: Stretch, saddles: np.ndarray) -> bool:
+def _respects_planes(problem: OrbitProblem, earlier: Orbit, visits: list[Visit]) -> bool:
     """A loop that enters an invariant plane at a hyperbolic saddle must leave it at another."""
-    on_plane = problem.system.is_absent(saddles) & (problem.signs != 0)
-    is_alone_on_a_plane = (on_plane & (on_plane.sum(axis=0) == 1)).any(axis=1)
-    return not any(_stays_hyperbolic(problem, stretch, saddle) for saddle in saddles[is_alone_on_a_plane])
+    planes = (problem.system.is_absent(np.array([visit.x for visit in visits])) & (problem.signs != 0)).T.tolist()
+    alone = {on_it.index(True) for on_it in planes if sum(on_it) == 1}
+    return not any(_stays_hyperbolic(problem, earlier, visits[k]) for k in alone)
 
 
 def _saddles_of_loop(problem: OrbitProblem, stretch: Stretch) -> list[np.ndarray]:
@@ -58,12 +54,13 @@ def _saddles_of_loop(problem: OrbitProblem, stretch: Stretch) -> list[np.ndarray
     visits = visited_saddles(problem, stretch.last)
     if not visits or visits[0].gap > _ARRIVED:
         return []
-    closing = [v for v in visits if v.gap < _TOUCHING or v.gap < _CLOSING * gap(problem, stretch.first, v.x)]
+    earlier = Outline(problem, stretch.first)
+    closing = [visit for visit in visits if visit.gap < _TOUCHING or visit.gap < _CLOSING * earlier.gap(visit.x)]
     if not closing or closing[-1].gap > _VISITED:
         return []
-    saddles = sorted((visit.x for visit in closing), key=lambda x: problem.system.expand(x).tolist())
-    # Otherwise it is a canard that passes close to a plane.
-    return saddles if _respects_planes(problem, stretch, np.array(saddles)) else []
+    if not _respects_planes(problem, stretch.first, closing):
+        return []  # a canard that passes close to a plane
+    return sorted((visit.x for visit in closing), key=lambda x: problem.system.expand(x).tolist())
 
 
 def _with_mesh_error(problem: OrbitProblem, last: Orbit, limit: Limit) -> Limit:

@@ -25,6 +25,7 @@ _FOLD_REACHES = (2e-3, 2e-2)  # scaled arclength each way; the short one parts f
 class Visit(NamedTuple):
     x: np.ndarray
     gap: float  # the closest approach, in amplitudes
+    spectrum: Spectrum | None  # None where there is no Jacobian
 
 
 def amplitudes(problem: OrbitProblem, states: np.ndarray) -> np.ndarray:
@@ -83,7 +84,7 @@ def visited_saddles(problem: OrbitProblem, orbit: Orbit) -> list[Visit]:
             or spectrum.values[0].real > 0 > spectrum.values[-1].real
             or hides_saddle(system, x, spectrum)
         ):
-            visits.append(Visit(x, outline.gap(x)))
+            visits.append(Visit(x, outline.gap(x), spectrum))
     return sorted(visits, key=lambda visit: visit.gap)
 
 

@@ -34,6 +34,8 @@ _INTERVALS_PER_STEP = 80  # a step on a larger mesh counts as several towards ma
 _PARAMETER_STEP = 0.0613  # of the range
 _LONGEST_STEP = 0.5
 _MOST_STRETCH = 0.8  # relative change of an interval in one step
+_MOST_GROWTH = 2.0  # relative, of a cycle's size in one step
+_MOST_SHRINKING = 0.39  # any faster, and a multiplier that tends to 1 at a Hopf point seems to head through it
 _RESOLUTION = 3e-3  # times tol: locating a point adds next to nothing to its error
 _CLOSEST_AGREEMENT = 3e-6  # extremes are only interpolated
 _AGREEMENT = 300  # times tol: how far one orbit differs between two meshes
@@ -164,10 +166,10 @@ class OrbitProblem(ModelProblem[Orbit]):
         return (intervals * (self.degree + 1) + 1) * self.system.n
 
     def nodes(self, y: np.ndarray, intervals: int) -> np.ndarray:
-        return y[: self.node_count(intervals)].reshape(-1, self.system.n)
+        return y[: -intervals - len(self.axes)].reshape(-1, self.system.n)
 
     def durations(self, y: np.ndarray, intervals: int) -> np.ndarray:
-        return y[self.node_count(intervals) : -len(self.axes)]
+        return y[-intervals - len(self.axes) : -len(self.axes)]
 
     def states(self, orbit: Orbit) -> np.ndarray:
         """The kept states at the nodes."""
@@ -327,9 +329,9 @@ class OrbitProblem(ModelProblem[Orbit]):
         return self.switches.passages(self._curve(y, intervals), self.with_free(y[-len(self.axes) :]))
 
     def longest_step(self, sample: Orbit) -> float:
-        _, stretch = mesh.sum_and_peak(sample.tangent, self.node_count(sample.intervals), sample.intervals)
-        # A cycle may triple in one step, but must not shrink through the equilibrium inside it.
-        resize = sample.size * (2.0 if sample.growth > 0 else 0.7) / (abs(sample.growth) + _STILL)
+        first_duration = len(sample.y) - len(sample.rates) - sample.intervals
+        _, stretch = mesh.sum_and_peak(sample.tangent, first_duration, sample.intervals)
+        resize = sample.size * (_MOST_GROWTH if sample.growth > 0 else _MOST_SHRINKING) / (abs(sample.growth) + _STILL)
         by_parameter = _PARAMETER_STEP / (self.parameter_speed(sample) + _STILL)
         return min(_LONGEST_STEP, by_parameter, _MOST_STRETCH / (stretch + _STILL), resize)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.quiet_steps import Pace, plan_for
-from ...numerics.step_rules import FAR, longest_from_point, parameter_scale
+from ...numerics.step_rules import FAR, longest_from_point
 from ...results.ends import End, Reason
 from ...tracking.problem import Axis, Event, Problem, S, Sample, Track
 from .coefficients import FORMS, coefficients_at
@@ -48,7 +48,7 @@ class ModelProblem(Problem[S]):
         """The share of a step that goes into the fastest parameter."""
         speed = 0.0
         for axis, value, rate in zip(self.axes, sample.parameters, sample.rates):
-            if (own := abs(rate) / parameter_scale(value, axis.low, axis.high)) > speed:
+            if (own := abs(rate) / (axis.width if axis.is_even else axis.scale(value))) > speed:
                 speed = own
         return speed
 
