@@ -11,7 +11,7 @@ from ...model.graph import ZERO, Node, indices, node, ordered
 from ...model.interpreter import Formulas
 from ...model.operations import JUMPING, KINKED
 from ...results.orbit import Piecewise
-from ..dynamics.system import Equations
+from ..dynamics.equations import Equations
 
 _ITERATIONS = 12  # the secant method needs five or so between two nodes
 _FOUND = 1e-10  # of an interval: a secant step this short ends the search

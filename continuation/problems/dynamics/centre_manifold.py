@@ -15,7 +15,8 @@ from ...model.interpreter import Formulas
 from ...model.lifts import Lifted
 from ...model.series import Powers, series_in
 from .eigenvalues import COMMON_NOISE, jacobian_at
-from .system import Equations, System
+from .equations import Equations
+from .system import System
 
 _RESONANT = 1e-6  # of the highest critical frequency: eigenvalues this close are equal, at a located point
 _TIED = 0.999  # of the largest entry of a vector: rounding must not choose among entries that symmetry makes equal

@@ -12,7 +12,8 @@ from ...model.graph import Node, node, ordered
 from ...model.interpreter import Formulas
 from ...model.operations import JUMPING
 from .centre_manifold import Neighbourhood, Term, taking_part
-from .system import Equations, System
+from .equations import Equations
+from .system import System
 
 _ALONG = 1e-6  # scaled arclength to the places that a value is compared with: more than a located point is off
 _AT_KINK = 1e-4  # scaled: a point on a kink is located far less well than a smooth one

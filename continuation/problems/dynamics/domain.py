@@ -10,7 +10,8 @@ from ...model.derivatives import along
 from ...model.graph import Node, ordered
 from ...model.interpreter import Formulas
 from ...results.ends import End, Reason
-from .system import Equations, System
+from .equations import Equations
+from .system import System
 
 _NUDGE = 1e-5  # scaled: reaches across the edge at which a branch stalled
 _JUMP = 1e-3  # more than a smooth term changes over a nudge

@@ -10,9 +10,10 @@ from ...results.orbit import from_chart, to_chart
 from .eigenvalues import Spectrum as Spectrum
 from .eigenvalues import jacobian_at as jacobian_at
 from .eigenvalues import spectrum_at as spectrum_at
+from .equations import Bench
 from .presence import ABSENT
 from .scratch import for_newton
-from .system import Bench, System, linearisation
+from .system import System, linearisation
 
 _SAME = 1e-6  # scaled; Newton's method leaves the copies of a double root well within this
 _MOST_FACES = 32
