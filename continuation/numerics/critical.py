@@ -15,7 +15,10 @@ import numpy as np
 from .compiler.bundle import Bundle
 from .compiler.jit import Field, helper, linearise, set_free_parameters
 from .compiler.simd import copy, dot, fill, rescale, subtract_multiple
-from .dense import equilibrated_factor, equilibrated_solve, larger, largest_magnitude
+from .dense import larger, largest_magnitude
+from .null_vectors import fill_null_vector
+from .quiet_steps import parameter_scale
+from .square import Square, factor, set_unit_side, solve, solve_transposed, square
 
 FOLD, HOPF, BRANCHING = range(3)
 RIGHT, LEFT, EXTRA = 0, 2, 4  # rows of a frame
@@ -28,22 +31,9 @@ _CONVERGED = 1e-12  # scaled update: near rounding
 _STAGNANT = 0.7  # of the previous update: no more is to be gained
 _NO_UNFOLDING = 1e-8  # of the matrix: zero, to the accuracy of a solve
 _SHORTEST_ARC = 1e-5  # a shorter step counts as this long, or its drift would pass for a bend
-_SINGULAR = 1e100  # an inverted pivot this large stands for an exact zero
 _SETTLED_PLANE = 1e-9  # the error of a plane; that of the trace on it is the square
-
-
-@dataclass(frozen=True, eq=False)
-class Square(Bundle):
-    """A linear system, solved in place."""
-
-    matrix: np.ndarray
-    side: np.ndarray
-    pivots: np.ndarray
-    row_scale: np.ndarray
-
-
-def square(size: int) -> Square:
-    return Square(np.zeros((size, size)), np.zeros(size), np.zeros(size, np.intp), np.zeros(size))
+_ROUGH_PLANE = 1e-4  # enough at a prediction, which is no nearer to the curve
+_SAME_MATRIX = 1e-9  # scaled: so short an update changes the matrix by little more than the differences err
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +43,7 @@ class CurveWork(Bundle):
     columns: np.ndarray  # (m + 2,): the places in y of the moving states and the parameters
     pinned: np.ndarray  # (n,): populations that are held at zero
     floor: np.ndarray  # (n,): the least scale of each state
+    ranges: np.ndarray  # (2, 2): of the parameters
     scale: np.ndarray  # (n + 2,)
     f: np.ndarray
     jacobian: np.ndarray
@@ -73,7 +64,9 @@ def new_frame(m: int) -> np.ndarray:
     return np.zeros((EXTRA + 1, m + 3))
 
 
-def curve_work(kind: int, moving: np.ndarray, pinned: np.ndarray, floor: np.ndarray, has_corners: bool) -> CurveWork:
+def curve_work(
+    kind: int, moving: np.ndarray, pinned: np.ndarray, floor: np.ndarray, ranges: np.ndarray, has_corners: bool
+) -> CurveWork:
     n, m = len(pinned), len(moving)
     size = m + 2 + (kind == BRANCHING)
     return CurveWork(
@@ -82,6 +75,7 @@ def curve_work(kind: int, moving: np.ndarray, pinned: np.ndarray, floor: np.ndar
         columns=np.append(moving, [n, n + 1]),
         pinned=pinned,
         floor=floor.copy(),
+        ranges=ranges.copy(),
         scale=np.ones(n + 2),
         f=np.zeros((1, n)),
         jacobian=np.zeros((1, n, n)),
@@ -100,30 +94,17 @@ def curve_work(kind: int, moving: np.ndarray, pinned: np.ndarray, floor: np.ndar
 
 
 @helper
-def factor(system: Square) -> bool:
-    """False if the matrix is singular or not finite."""
-    equilibrated_factor(system.matrix, system.pivots, system.row_scale)
-    largest = 0.0
-    for i in range(len(system.side)):
-        largest = larger(largest, abs(system.matrix[i, i]))
-    return largest < _SINGULAR
-
-
-@helper
-def solve(system: Square) -> None:
-    equilibrated_solve(system.matrix, system.pivots, system.row_scale, system.side)
-
-
-@helper
-def _solve_for_row(system: Square, row: int) -> None:
-    fill(system.side, 0.0, 0, len(system.side))
-    system.side[row] = 1.0
-    solve(system)
-
-
-@helper
 def _normalise(vector: np.ndarray, count: int) -> None:
     rescale(vector, 1.0 / np.sqrt(dot(vector, vector, 0, count)), 0, count)
+
+
+@helper
+def set_scale(work: CurveWork, y: np.ndarray) -> None:
+    n = len(work.floor)
+    for i in range(n):
+        work.scale[i] = max(abs(y[i]), work.floor[i])
+    for j in range(2):
+        work.scale[n + j] = parameter_scale(y[n + j], work.ranges[j, 0], work.ranges[j, 1])
 
 
 @helper
@@ -191,7 +172,7 @@ def _form(work: CurveWork, left: np.ndarray, right: np.ndarray, count: int) -> f
 
 
 @helper
-def _border(work: CurveWork, frame: np.ndarray, transposed: bool) -> bool:
+def _border(work: CurveWork, frame: np.ndarray) -> bool:
     """Factor J, for a branch point with the column across the curve, bordered by guesses of its null vectors."""
     m, matrix = len(work.ahead), work.vectors.matrix
     last, size = len(matrix) - 1, 0.0
@@ -206,10 +187,6 @@ def _border(work: CurveWork, frame: np.ndarray, transposed: bool) -> bool:
         matrix[i, last] = size * frame[LEFT, i]
     for k in range(last + 1 - m):
         subtract_multiple(matrix[m + k], -size, frame[RIGHT + k], 0, last)
-    if transposed:
-        for i in range(last + 1):
-            for j in range(i):
-                matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
     return factor(work.vectors)
 
 
@@ -218,38 +195,48 @@ def _null_vectors(work: CurveWork, frame: np.ndarray, new: np.ndarray) -> bool:
     """Unlike singular vectors, these vary smoothly."""
     m, system = len(work.ahead), work.vectors
     last = len(system.side) - 1
-    for side in range(2):
-        if not _border(work, frame, side == 1):
-            return False
-        for k in range(1 if side else last + 1 - m):
-            _solve_for_row(system, last if side else m + k)
-            copy(new[LEFT * side + k], 0, system.side, 0, m if side else last)
-            _normalise(new[LEFT * side + k], m if side else last)
+    if not _border(work, frame):
+        return False
+    for k in range(last + 1 - m):
+        set_unit_side(system, m + k)
+        solve(system)
+        copy(new[RIGHT + k], 0, system.side, 0, last)
+        _normalise(new[RIGHT + k], last)
+    set_unit_side(system, last)
+    solve_transposed(system)
+    copy(new[LEFT], 0, system.side, 0, m)
+    _normalise(new[LEFT], m)
     return True
 
 
 @helper
+def _factor_planes(work: CurveWork, frame: np.ndarray) -> bool:
+    """The matrix of Newton's method for J V = V M. Its transpose is that for the left plane."""
+    m, matrix = len(work.ahead), work.vectors.matrix
+    fill(matrix, 0.0, 0, matrix.size)
+    for a in range(2):
+        for i in range(m):
+            copy(matrix[a * m + i], a * m, work.rows[i], 0, m)
+            for b in range(2):
+                matrix[a * m + i, b * m + i] -= frame[EXTRA, 2 * b + a]
+                matrix[a * m + i, 2 * m + 2 * a + b] = frame[RIGHT + b, i]
+                matrix[2 * m + 2 * a + b, a * m + i] = frame[LEFT + b, i]
+    return factor(work.vectors)
+
+
+@helper
 def _plane_update(work: CurveWork, frame: np.ndarray, own: int, out: np.ndarray) -> float:
-    """A Newton step for J V = V M, or with `own` = LEFT for its transpose.
+    """A Newton step for the RIGHT or the LEFT plane.
 
     Returns the error that is left: the change of V times the relative change of M.
     """
-    m, system, is_left = len(work.ahead), work.vectors, own == LEFT
-    matrix, side = system.matrix, system.side
-    fill(matrix, 0.0, 0, matrix.size)
-    fill(side, 0.0, 0, len(side))
-    for a in range(2):
-        for i in range(m):
-            for j in range(m):
-                matrix[a * m + i, a * m + j] = work.rows[j, i] if is_left else work.rows[i, j]
-            for b in range(2):
-                matrix[a * m + i, b * m + i] -= frame[EXTRA, 2 * a + b if is_left else 2 * b + a]
-                matrix[a * m + i, 2 * m + 2 * a + b] = frame[own + b, i]
-                matrix[2 * m + 2 * a + b, a * m + i] = frame[LEFT - own + b, i]
-        side[2 * m + 3 * a] = 1.0
-    if not factor(system):
-        return np.inf
-    solve(system)
+    m, system, side = len(work.ahead), work.vectors, work.vectors.side
+    set_unit_side(system, 2 * m)
+    side[-1] = 1.0
+    if own == LEFT:
+        solve_transposed(system)
+    else:
+        solve(system)
     change = size = 0.0
     for a in range(2):
         for i in range(m):
@@ -260,7 +247,7 @@ def _plane_update(work: CurveWork, frame: np.ndarray, own: int, out: np.ndarray)
 
 
 @helper
-def _restrict(work: CurveWork, planes: np.ndarray, frame: np.ndarray) -> None:
+def restrict(work: CurveWork, planes: np.ndarray, frame: np.ndarray) -> None:
     """Fill a frame with an orthonormal basis of the right plane, its dual in the left one, and J on them."""
     m, first, second = len(work.ahead), frame[RIGHT], frame[RIGHT + 1]
     copy(frame, 0, planes, 0, 2 * len(first))
@@ -277,40 +264,55 @@ def _restrict(work: CurveWork, planes: np.ndarray, frame: np.ndarray) -> None:
 
 
 @helper
-def _invariant_plane(work: CurveWork, frame: np.ndarray) -> bool:
-    """Bring the frame of a Hopf point up to date, in place."""
+def _invariant_plane(work: CurveWork, frame: np.ndarray, tolerance: float) -> float:
+    """Bring the frame of a Hopf point up to date, in place. Returns its error, which is infinite on failure."""
     planes = work.spare_frame
     copy(planes, 0, frame, 0, frame.size)
     for _ in range(_ITERATIONS):
         error = 0.0
-        for side in range(2 if len(work.ahead) > 2 else 0):
-            error = larger(error, _plane_update(work, frame, LEFT * side, planes))
-        _restrict(work, planes, frame)
-        if not _SETTLED_PLANE < error < np.inf:
-            return error < np.inf
-    return False
+        if len(work.ahead) > 2:
+            if not _factor_planes(work, frame):
+                break
+            for side in range(2):
+                error = larger(error, _plane_update(work, frame, LEFT * side, planes))
+        restrict(work, planes, frame)
+        if not tolerance < error < np.inf:
+            return error
+    return np.inf
 
 
 @helper
-def _define(field: Field, work: CurveWork, y: np.ndarray, frame: np.ndarray, new: np.ndarray) -> bool:
-    """The defining system at y, and the `new` frame there. A Hopf point's goes on from what `new` holds."""
+def _renew_frame(
+    field: Field, work: CurveWork, y: np.ndarray, frame: np.ndarray, new: np.ndarray, tolerance: float
+) -> float:
+    """[J f_p] at y, and the `new` frame there, with its error. A Hopf point's goes on from what `new` holds."""
+    derivatives(field, work, y, work.rows)
+    if work.kind == HOPF:
+        return _invariant_plane(work, new, tolerance)
+    return 0.0 if _null_vectors(work, frame, new) else np.inf
+
+
+@helper
+def _define(
+    field: Field, work: CurveWork, y: np.ndarray, frame: np.ndarray, new: np.ndarray, with_matrix: bool
+) -> bool:
+    """The defining system at y, whose `new` frame has been found."""
     m, rows, direction = len(work.ahead), work.rows, work.direction
-    derivatives(field, work, y, rows)
     for i in range(m):
         work.residual[i] = work.f[0, work.columns[i]] / work.scale[work.columns[i]]
-    if not (_invariant_plane(work, new) if work.kind == HOPF else _null_vectors(work, frame, new)):
-        return False
     fill(work.residual, 0.0, m, len(rows))
-    fill(rows, 0.0, m * rows.shape[1], rows.size)
+    if with_matrix:
+        fill(rows, 0.0, m * rows.shape[1], rows.size)
     for k in range(1 if work.kind == FOLD else 2):
         row, left = (m, new[LEFT + k]) if work.kind == HOPF else (m + k, new[LEFT])
         copy(direction, 0, new[RIGHT + k], 0, m)
         for j in range(2):
             direction[m + j] = new[RIGHT + k, m] * frame[EXTRA, j] if work.kind == BRANCHING else 0.0
         work.residual[row] += _form(work, left, direction, m + 2)
-        if work.may_jump and _straddles_jump(field, work, y, left):
-            return False
-        _add_gradient(field, work, y, left, rows[row])
+        if with_matrix:
+            if work.may_jump and _straddles_jump(field, work, y, left):
+                return False
+            _add_gradient(field, work, y, left, rows[row])
     if work.kind == BRANCHING:
         for i in range(m):
             rows[i, m + 2] = frame[LEFT, i]
@@ -353,65 +355,115 @@ def _newton_update(work: CurveWork, y: np.ndarray) -> float:
 
 
 @helper
+def _unscaled(work: CurveWork, direction: np.ndarray, tangent: np.ndarray) -> None:
+    fill(tangent, 0.0, 0, len(tangent))
+    for j in range(len(work.columns)):
+        tangent[work.columns[j]] = direction[j] * work.scale[work.columns[j]]
+
+
+@helper
 def _turn(work: CurveWork, tangent: np.ndarray) -> float:
     """Solve for the new unit tangent, and return its angle with the heading; NaN if there is none."""
     count, direction = len(work.columns), work.newton.side
-    _solve_for_row(work.newton, len(direction) - 1)
+    set_unit_side(work.newton, len(direction) - 1)
+    solve(work.newton)
     _normalise(direction, count)
-    fill(tangent, 0.0, 0, len(tangent))
-    for j in range(count):
-        tangent[work.columns[j]] = direction[j] * work.scale[work.columns[j]]
+    _unscaled(work, direction, tangent)
     cosine = dot(direction, work.heading, 0, count) / np.sqrt(dot(work.heading, work.heading, 0, count))
     return 0.0 if cosine > 1.0 else np.arccos(cosine)
 
 
 @helper
-def curve_step(
-    field: Field,
+def first_tangent(
+    field: Field, work: CurveWork, y: np.ndarray, frame: np.ndarray, tangent: np.ndarray, new: np.ndarray
+) -> bool:
+    """Leave the defining system at y in `work`, and fill in its null vector and the `new` frame."""
+    set_scale(work, y)
+    copy(new, 0, frame, 0, frame.size)
+    if not _renew_frame(field, work, y, frame, new, _SETTLED_PLANE) < np.inf:
+        return False
+    if not _define(field, work, y, frame, new, np.bool_(True)):
+        return False
+    system = work.newton
+    copy(system.matrix, 0, work.rows, 0, work.rows.size)
+    is_finite = fill_null_vector(system.matrix[:-1], system.pivots, system.side)
+    _unscaled(work, system.side, tangent)
+    return is_finite
+
+
+@helper
+def predict(work: CurveWork, start: np.ndarray, heading: np.ndarray, ds: float, y: np.ndarray) -> None:
+    """Begin a step: set the scales and the heading, and put y on the tangent."""
+    set_scale(work, start)
+    for i in range(len(y)):
+        y[i] = 0.0 if i < len(work.pinned) and work.pinned[i] else start[i] + ds * heading[i]
+    for j in range(len(work.columns)):
+        work.heading[j] = heading[work.columns[j]] / work.scale[work.columns[j]]
+
+
+@helper
+def bend_prediction(
     work: CurveWork,
+    before: np.ndarray,
+    way: np.ndarray,
     start: np.ndarray,
     heading: np.ndarray,
-    frame: np.ndarray,
     ds: float,
-    held: int,
-    value: float,
     y: np.ndarray,
-    tangent: np.ndarray,
-    new: np.ndarray,
-) -> tuple[float, float]:
-    """One pseudo-arclength step. Fills y, the tangent, and `new` with the frame. `work` has the parameters' scales.
+) -> None:
+    """Move y onto the cubic through the start and the point `before`, with its tangent `way`.
 
-    A parameter that is `held` (0 or 1; otherwise -1) is fixed at `value`. Returns the error, which is infinite on
-    failure, and the bend in radians. A `ds` of NaN only leaves the defining system at `start` in `work`.
+    The move is across the heading, so that the step ends where it would without it.
     """
-    n, scale = len(work.floor), work.scale
-    for i in range(n):
-        scale[i] = max(abs(start[i]), work.floor[i])
-    for i in range(n + 2):
-        y[i] = start[i] if np.isnan(ds) else start[i] + ds * heading[i]
-        y[i] = 0.0 if i < n and work.pinned[i] else y[i]
-    for j in range(len(work.columns)):
-        work.heading[j] = heading[work.columns[j]] / scale[work.columns[j]]
+    back = pace = 0.0
+    for j, i in enumerate(work.columns):
+        weight = work.heading[j] / work.scale[i]
+        back, pace = back + weight * (before[i] - start[i]), pace + weight * way[i]
+    square = dot(work.heading, work.heading, 0, len(work.columns))
+    reach = ds * square / back
+    for i in work.columns:
+        aside = before[i] - start[i] - back / square * heading[i]
+        turned = back * (way[i] / pace - heading[i] / square)
+        y[i] += reach * reach * (3 * aside - turned + reach * (turned - 2 * aside))
+
+
+@helper
+def correct(
+    field: Field, work: CurveWork, frame: np.ndarray, held: int, value: float, y: np.ndarray, new: np.ndarray
+) -> float:
+    """Newton's method from a prediction y. Fills `new` with the frame, and returns the error; infinite on failure.
+
+    A parameter that is `held` (0 or 1; otherwise -1) is fixed at `value`.
+    """
     copy(new, 0, frame, 0, frame.size)
-    previous = 1.0
+    n, previous, tolerance = len(work.floor), 1.0, _ROUGH_PLANE
+    if held >= 0:
+        y[n + held] = value
     for _ in range(_ITERATIONS):
+        doubt, with_matrix = _renew_frame(field, work, y, frame, new, tolerance), previous > _SAME_MATRIX
+        if not (doubt < np.inf and _define(field, work, y, frame, new, with_matrix)):
+            break
+        if with_matrix and not _factor_across(work, held):
+            break
+        size, tolerance = _newton_update(work, y), _SETTLED_PLANE
         if held >= 0:
             y[n + held] = value
-        if not _define(field, work, y, frame, new):
-            break
-        if np.isnan(ds):
-            return 0.0, 0.0
-        size = _newton_update(work, y) if _factor_across(work, held) else np.inf
         if not size <= max(previous, _NOISY_UPDATE):
             break
-        if size < _CONVERGED or _STAGNANT * previous < size < _NOISY_UPDATE:
-            if not (_persists(work) and (held < 0 or _factor_across(work, np.intp(-1)))):
-                break
-            if held >= 0:
-                y[n + held] = value
-            angle, drift = _turn(work, tangent), 0.0
-            for i in range(n + 2):
-                drift = larger(drift, abs(y[i] - start[i] - ds * heading[i]) / scale[i])
-            return size if angle == angle else np.inf, max(angle, 2 * drift / max(abs(ds), _SHORTEST_ARC))
+        if doubt > _SETTLED_PLANE:
+            size = max(size, doubt)
+        elif size < _CONVERGED or _STAGNANT * previous < size < _NOISY_UPDATE:
+            return size if _persists(work) and (held < 0 or _factor_across(work, np.intp(-1))) else np.inf
         previous = size
-    return np.inf, 0.0
+    return np.inf
+
+
+@helper
+def finish_step(
+    work: CurveWork, start: np.ndarray, heading: np.ndarray, ds: float, y: np.ndarray, tangent: np.ndarray
+) -> float:
+    """Fill in the tangent at the y just corrected. Returns the bend in radians; NaN if there is no tangent."""
+    angle, drift = _turn(work, tangent), 0.0
+    for i in range(len(y)):
+        drift = larger(drift, abs(y[i] - start[i] - ds * heading[i]) / work.scale[i])
+    return max(angle, 2 * drift / max(abs(ds), _SHORTEST_ARC)) if angle == angle else np.nan

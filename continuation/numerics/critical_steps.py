@@ -3,9 +3,9 @@
 import numpy as np
 
 from .compiler.jit import Field, helper, kernel
-from .critical import CurveWork, curve_step
+from .critical import CurveWork, bend_prediction, correct, finish_step, first_tangent, predict
 from .critical_tests import TestWork, clear_tests
-from .quiet_steps import ARC, BEND, ERROR, HEAD, NOISE, PATTERN, is_inside, next_if_quiet, parameter_scale
+from .quiet_steps import ARC, BEND, ERROR, HEAD, NOISE, PATTERN, is_inside, next_if_quiet
 
 
 @helper
@@ -22,7 +22,6 @@ def curve_steps(
     field: Field,
     work: CurveWork,
     tests: TestWork,
-    ranges: np.ndarray,
     start: np.ndarray,
     heading: np.ndarray,
     frame: np.ndarray,
@@ -34,28 +33,37 @@ def curve_steps(
     frames: np.ndarray,
     spectra: np.ndarray,
 ) -> int:
-    """One `curve_step`, or with a plan the quiet ones. Returns their number.
+    """One pseudo-arclength step, or with a plan the quiet ones. Returns their number.
 
     Each fills one of `rows`, one of `frames`, and two rows of `spectra`: all eigenvalues, and those not critical.
+    A `ds` of NaN fills the first row with the start as it is and its `first_tangent`, and any second by a step of 0.
     """
-    n, size = len(start) - 2, len(start)
+    n, size, before, way = len(start) - 2, len(start), start, heading
     for k in range(len(rows)):
-        if len(plan) and not is_inside(ranges, start, heading, ds):
+        if len(plan) and not is_inside(work.ranges, start, heading, ds):
             return k
         row = rows[k]
         y, tangent = row[HEAD : HEAD + size], row[HEAD + size : HEAD + 2 * size]
-        for j in range(2):
-            work.scale[n + j] = parameter_scale(start[n + j], ranges[j, 0], ranges[j, 1])
-        row[ERROR], row[BEND] = curve_step(field, work, start, heading, frame, ds, held, value, y, tangent, frames[k])
-        if not row[ERROR] < np.inf:
-            return k
         row[ARC], row[NOISE], row[PATTERN] = 0.0, np.nan, 0.0
-        if not np.isnan(ds):
+        if np.isnan(ds):
+            for i in range(size):
+                y[i] = 0.0 if i < n and work.pinned[i] else start[i]
+            if not first_tangent(field, work, y, frame, tangent, frames[k]):
+                return k
+            ds = 0.0
+        else:
+            predict(work, start, heading, ds, y)
+            if k and ds:
+                bend_prediction(work, before, way, start, heading, ds, y)
+            row[ERROR] = correct(field, work, frame, held, value, y, frames[k])
+            row[BEND] = finish_step(work, start, heading, ds, y, tangent) if row[ERROR] < np.inf else np.nan
+            if np.isnan(row[BEND]):
+                return k
             clear_tests(field, work, tests, frames[k], row, spectra[k])
         if len(plan):
             is_plain = not (np.isnan(row[NOISE]) or _has_passed_zero(start, y, n))
-            ds = next_if_quiet(plan, ranges, row, y, tangent, ds) if is_plain else 0.0
+            ds = next_if_quiet(plan, work.ranges, row, y, tangent, ds) if is_plain else 0.0
             if not ds:
                 return k
-        start, heading, frame = y, tangent, frames[k]
+        before, way, start, heading, frame = start, heading, y, tangent, frames[k]
     return len(rows)

@@ -1,4 +1,4 @@
-"""The test functions at the point that `curve_step` has just found, wherever all of them are clear of zero.
+"""The test functions at the point that a step has just found, wherever all of them are clear of zero.
 
 Higher derivatives are differences of the exact Jacobian here, and eigenvalues share one level of noise. That settles
 the sign of a test at nearly every point. At the others the caller must look closer.
@@ -12,13 +12,15 @@ import numpy as np
 from .compiler.bundle import Bundle
 from .compiler.jit import Field, helper
 from .compiler.lapack import INTEGER
-from .compiler.simd import dot, fill
-from .critical import EXTRA, FOLD, HOPF, LEFT, RIGHT, CurveWork, Square, derivatives, derivatives_beside, factor, solve
-from .critical import square as new_square
+from .compiler.simd import dot, fill, rescale
+from .critical import EXTRA, FOLD, HOPF, LEFT, RIGHT, CurveWork, derivatives, derivatives_beside
 from .dense import largest_magnitude
 from .eigenvectors import BLURRED, COMMON_NOISE
 from .quiet_steps import ERROR, HEAD, NOISE, OWN
-from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending
+from .small_spectrum import SMALL_ORDER, small_eigenvalues
+from .spectrum import SCRATCH_ROWS, eigenvalues, sort_descending, unit_of_time
+from .square import Square, factor, solve
+from .square import square as new_square
 
 TEST_NOISE = 1e-10  # each test is measured in the size of its own terms, and below this has no sign
 MARGIN = 100  # on the noise of an eigenvalue, which knows nothing of how well the curve is conditioned
@@ -70,14 +72,37 @@ _pole_weight, _hopf_tests, _cusp_test = helper(pole_weight), helper(hopf_tests),
 
 
 @helper
+def _scaled_jacobian(work: CurveWork, out: np.ndarray) -> float:
+    """That of all states, flat. Returns its largest entry."""
+    n = len(work.floor)
+    for i in range(n):
+        inverse = 1.0 / work.scale[i]
+        for j in range(n):
+            out[i * n + j] = work.jacobian[0, i, j] * work.scale[j] * inverse
+    return largest_magnitude(out[: n * n])
+
+
+@helper
+def _without_lapack(work: CurveWork, tests: TestWork) -> bool:
+    n = len(work.floor)
+    largest = _scaled_jacobian(work, tests.scratch) if 2 < n <= SMALL_ORDER else np.inf
+    if largest == np.inf:
+        return False
+    unit = unit_of_time(largest)
+    rescale(tests.scratch, 1.0 / unit, 0, n * n)
+    is_found = small_eigenvalues(tests.scratch[: n * n].reshape(n, n), tests.spectrum[0], tests.spectrum[1])
+    rescale(tests.spectrum, unit, 0, 2 * n)
+    return is_found
+
+
+@helper
 def _spectrum(work: CurveWork, tests: TestWork, out: np.ndarray) -> float:
     """The eigenvalues of all states, by descending real part. Returns their radius, NaN if there is no Jacobian."""
     n, real, imaginary, radius = len(out), tests.spectrum[0], tests.spectrum[1], 0.0
-    for i in range(n):
-        for j in range(n):
-            tests.scratch[i * n + j] = work.jacobian[0, i, j] * work.scale[j] / work.scale[i]
-    if not eigenvalues(tests.scratch, real, imaginary, tests.scratch[n * n :], tests.ints):
-        return np.nan
+    if not _without_lapack(work, tests):
+        _scaled_jacobian(work, tests.scratch)
+        if not eigenvalues(tests.scratch, real, imaginary, tests.scratch[n * n :], tests.ints):
+            return np.nan
     sort_descending(real, imaginary)
     for i in range(n):
         out[i] = complex(real[i], imaginary[i])
@@ -217,6 +242,7 @@ def clear_tests(
     """Fill in a row's tests, and `spectrum` with all eigenvalues and those that are not critical.
 
     The row's noise is that of the test nearest to having no sign. It is left alone if any test is unclear.
+    A fold's coefficient is filled in even so.
     """
     n, size, share = len(work.floor), len(work.scale), COMMON_NOISE + row[ERROR]
     y, tangent, out = row[HEAD : HEAD + size], row[HEAD + size : HEAD + 2 * size], row[HEAD + 2 * size :]
@@ -227,9 +253,10 @@ def clear_tests(
         omega = np.sqrt(frame[EXTRA, 0] * frame[EXTRA, 3] - frame[EXTRA, 1] * frame[EXTRA, 2])
     is_resolved = omega > _CLEAR_FREQUENCY * radius if work.kind == HOPF else radius >= 0.0
     least = _split_off(spectrum[0], omega, others) if is_resolved else 0.0
+    row[COEFFICIENT] = _quadratic(work, frame) if work.kind == FOLD else 0.0
     if not least > BLURRED * share * radius:
         return
-    row[LEVEL], row[COEFFICIENT], row[WEIGHT], row[OMEGA] = MARGIN * share * radius, 0.0, 0.0, omega
+    row[LEVEL], row[WEIGHT], row[OMEGA] = MARGIN * share * radius, 0.0, omega
     if work.kind == HOPF:
         rate = _rate(work, tests, frame)
         row[COEFFICIENT], row[WEIGHT] = (
@@ -238,7 +265,6 @@ def clear_tests(
         )
         out[0], out[1] = _hopf_tests(omega * omega, rate, row[COEFFICIENT] * row[WEIGHT])
     elif work.kind == FOLD:
-        row[COEFFICIENT] = _quadratic(work, frame)
         out[0] = dot(frame[LEFT], frame[RIGHT], 0, len(work.ahead))
         out[1] = _cusp_test(tangent, work.scale, row[COEFFICIENT])
     own = len(out) - len(others)

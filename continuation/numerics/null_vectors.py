@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiler.jit import helper, kernel
+from .compiler.jit import helper
 from .compiler.simd import fill, subtract_multiple, swap
 from .dense import larger
 
@@ -31,7 +31,7 @@ def _eliminate(a: np.ndarray, columns: np.ndarray, steps: int) -> int:
     return steps
 
 
-@kernel
+@helper
 def fill_null_vector(a: np.ndarray, columns: np.ndarray, out: np.ndarray) -> bool:
     """The unit vector that a, which is destroyed, maps to zero or nearly. False if a is not finite."""
     width = len(out)
@@ -47,10 +47,3 @@ def fill_null_vector(a: np.ndarray, columns: np.ndarray, out: np.ndarray) -> boo
     for j in range(width):
         out[j] /= np.sqrt(square)
     return rank >= 0
-
-
-def null_vector(matrix: np.ndarray) -> np.ndarray:
-    out = np.empty(matrix.shape[1])
-    if not fill_null_vector(matrix.copy(), np.empty(len(out), np.intp), out):
-        raise np.linalg.LinAlgError("the matrix is not finite")
-    return out

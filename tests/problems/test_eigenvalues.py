@@ -6,7 +6,6 @@ import pytest
 import continuation as ct
 from continuation.model.derivatives import along
 from continuation.model.interpreter import Formulas
-from continuation.numerics.null_vectors import null_vector
 from continuation.problems.dynamics.eigenvalues import spectrum_at
 from continuation.problems.dynamics.normal_forms import hopf_mode
 from continuation.problems.dynamics.system import System
@@ -79,19 +78,6 @@ def test_a_form_at_one_place_ignores_an_infinite_slope_along_no_change():
     assert form.at(x=np.array([2.0, 4.0]), p=p)(u=[1j, 1]) == pytest.approx([48j + 12.25, 0.25j - 0.125])
     assert form.at(x=np.array([2.0, 0.0]), p=p)(u=[1j, 0])[0] == 0
     assert form(x=np.array([[2.0, 2.0], [0.0, 4.0]]), p=p[:, None], u=np.array([[1.0], [0.0]]))[0].tolist() == [0, 48]
-
-
-@pytest.mark.parametrize("shape", [(1, 1), (1, 2), (3, 3), (3, 4), (6, 7)])
-def test_null_vectors(shape):
-    rng, rank = np.random.default_rng(0), shape[1] - 1
-    matrix = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
-    assert abs(null_vector(matrix) @ np.linalg.svd(matrix)[2][-1]) == pytest.approx(1.0)
-    assert np.linalg.norm(null_vector(0 * matrix)) == 1
-
-
-def test_a_matrix_that_is_not_finite_has_no_null_vector():
-    with pytest.raises(np.linalg.LinAlgError):
-        null_vector(np.array([[1.0, np.nan]]))
 
 
 @pytest.mark.parametrize("rate", [1e-150, 1e150])

@@ -10,10 +10,10 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from ...numerics.compiler.jit import Field
-from ...numerics.critical import HOPF, CurveWork, curve_work
+from ...numerics.critical import HOPF, CurveWork, curve_work, new_frame
+from ...numerics.critical_starts import first_frame
 from ...numerics.critical_steps import curve_steps
 from ...numerics.critical_tests import MARGIN, TEST_NOISE, TestWork, work_for_tests
-from ...numerics.null_vectors import null_vector
 from ...numerics.quiet_steps import HEAD, ONE_STEP, Pace
 from ...tracking.problem import ASIDE, Axis, Crossing, Hold, Sample, changes_sign
 from ..dynamics.base import FEW_STATES, QUIET_STEPS, PointProblem
@@ -34,7 +34,7 @@ class CurvePoint(Sample):
     noises: list[float] = field(default_factory=list)  # one for each test
     omega: float = 0.0
     l1: float = 0.0  # in scaled states, so that only its sign means anything; 0 if it has none
-    quadratic: float = 0.0  # the coefficient of a fold's normal form, up to a positive factor
+    quadratic: float = math.nan  # the coefficient of a fold's normal form, up to a positive factor
     weight: float = 0.0  # a factor that takes the poles out of l1
     is_clear: bool = False  # whether the kernel could tell the sign of every test
     stable: None = None
@@ -46,11 +46,13 @@ class CurvePoint(Sample):
 
 @lru_cache(maxsize=16)
 def _work_arrays(
-    condition: int, moving: tuple[int, ...], pinned: bytes, floor: bytes, has_corners: bool, *_: int
+    condition: int, moving: tuple[int, ...], pinned: bytes, floor: bytes, ranges: bytes, has_corners: bool, *_: int
 ) -> tuple[CurveWork, TestWork]:
     """Curves of one kind share them. They stay with one compiled function, and with one thread."""
     planes, scale = np.frombuffer(pinned, bool).copy(), np.frombuffer(floor)
-    work = curve_work(condition, np.array(moving, np.intp), planes, scale, has_corners)
+    work = curve_work(
+        condition, np.array(moving, np.intp), planes, scale, np.frombuffer(ranges).reshape(2, 2), has_corners
+    )
     return work, work_for_tests(len(planes), len(moving))
 
 
@@ -74,7 +76,7 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
 
     @cached_property
     def _works(self) -> tuple[CurveWork, TestWork]:
-        layout = tuple(self.moving.tolist()), self.pinned.tobytes(), self.system.scale.tobytes()
+        layout = tuple(self.moving.tolist()), self.pinned.tobytes(), self.system.scale.tobytes(), self._ranges.tobytes()
         return _work_arrays(self.condition, *layout, self.has_corners, self._field.address, threading.get_ident())
 
     @property
@@ -93,9 +95,10 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
             return f, matrix
         return f[self.moving], matrix[self.moving][:, self._work.columns]
 
-    @abstractmethod
-    def first_frame(self, y: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
+    def first_frame(self, y: np.ndarray, omega: float) -> np.ndarray | None:
         """The frame at a point of the curve, from nothing."""
+        frame = new_frame(len(self.moving))
+        return frame if first_frame(self._field, self._work, y, float(omega), frame) else None
 
     @abstractmethod
     def inspect(self, point: CurvePoint, scale: np.ndarray, is_neutral: np.ndarray) -> tuple[list[float], list[int]]:
@@ -105,30 +108,37 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         """
 
     def _steps(
-        self, start: np.ndarray, tangent: np.ndarray, frame: np.ndarray, ds: float, hold: Hold | None, plan: np.ndarray
+        self,
+        start: np.ndarray,
+        tangent: np.ndarray,
+        frame: np.ndarray,
+        ds: float,
+        hold: Hold | None = None,
+        plan: np.ndarray = ONE_STEP,
+        most: int = 1,
     ) -> list[CurvePoint]:
         """The corrected points. One that is not clear has no tests yet."""
-        most, n, (held, value) = QUIET_STEPS if len(plan) else 1, self.system.n, hold or (-1, 0.0)
+        n, (held, value), (work, tests) = self.system.n, hold or (-1, 0.0), self._works
         own, others = len(self.own_tests), n - self.critical_count
         middle, end = HEAD + n + 2, HEAD + 2 * n + 4
         rows, frames = np.empty((most, end + own + others)), np.empty((most, *frame.shape))
         spectra = np.empty((most, 2, n), complex)
         count = curve_steps(
-            self._field, *self._works, self._ranges, start, tangent, frame, float(ds), held, float(value), plan,
-            rows, frames, spectra,
-        )  # fmt: skip
-        points = []
-        for k, numbers in enumerate(rows[:count].tolist()):
+            self._field, work, tests, start, tangent, frame, float(ds), held, float(value), plan, rows, frames, spectra
+        )
+        points, is_hopf, own_noises = [], self.condition == HOPF, [TEST_NOISE] * own
+        arrays = rows[:, HEAD:middle], rows[:, middle:end], frames, spectra[:, 0], spectra[:, 1, :others]
+        for numbers, y, way, vectors, eigenvalues, uncritical in zip(rows[:count].tolist(), *arrays):
             arc, bend, error, noise, _, level, coefficient, weight, omega = numbers[:HEAD]
-            place = rows[k, HEAD:middle], rows[k, middle:end], numbers[middle - 2 : middle], numbers[end - 2 : end]
+            values, rates = numbers[middle - 2 : middle], numbers[end - 2 : end]
+            l1, quadratic = (coefficient, 0.0) if is_hopf else (0.0, coefficient)
             if math.isnan(noise):
-                points.append(CurvePoint(*place, bend, error, frame=frames[k]))
+                points.append(CurvePoint(y, way, values, rates, bend, error, frame=vectors, quadratic=quadratic))
                 continue
-            l1, quadratic = (coefficient, 0.0) if self.condition == HOPF else (0.0, coefficient)
             # By position, as keywords would slow every step.
             points.append(CurvePoint(
-                *place, bend, error, 0.0, 0.0, numbers[end:], noise, arc, frames[k], spectra[k, 0],
-                spectra[k, 1, :others], [TEST_NOISE] * own + [level] * others, omega, l1, quadratic, weight, True,
+                y, way, values, rates, bend, error, 0.0, 0.0, numbers[end:], noise, arc, vectors, eigenvalues,
+                uncritical, own_noises + [level] * others, omega, l1, quadratic, weight, True,
             ))  # fmt: skip
         return points
 
@@ -136,23 +146,20 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
         if not sample.is_clear:
             return []
         plan = self._plan(pace, 0.0, [0.0] * self.system.n, [math.inf] * self.system.n)
-        return self._steps(sample.y, sample.tangent, sample.frame, pace.ds, None, plan)
+        return self._steps(sample.y, sample.tangent, sample.frame, pace.ds, None, plan, QUIET_STEPS)
 
-    def defining(self, y: np.ndarray, omega: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """The scaled matrix of the defining system at y, and the frame there. Raises LinAlgError if there is none."""
-        points = self._steps(y, y, self.first_frame(y, self.scale_at(y), omega), math.nan, None, ONE_STEP)
-        if not points:
+    def _first_points(self, y: np.ndarray, omega: float, count: int) -> list[CurvePoint]:
+        """Of y as it is, and then corrected. Raises LinAlgError if there are not so many."""
+        frame = self.first_frame(y, omega)
+        points = [] if frame is None else self._steps(y, y, frame, math.nan, most=count)
+        if len(points) < count:
             raise np.linalg.LinAlgError("the critical vectors of an equilibrium are not defined")
-        return self._work.rows.copy(), points[0].frame
+        return points
 
-    def _solve(
-        self, start: np.ndarray, tangent: np.ndarray, frame: np.ndarray, ds: float, hold: Hold | None
-    ) -> CurvePoint | None:
-        points = self._steps(start, tangent, frame, ds, hold, ONE_STEP)
-        try:
-            return self._completed(points[0], self._work.scale) if points else None
-        except np.linalg.LinAlgError:
-            return None
+    def defining(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scaled matrix of the defining system at y, and the frame there. Raises LinAlgError if there is none."""
+        (point,) = self._first_points(y, 0.0, 1)
+        return self._work.rows.copy(), point.frame
 
     def _completed(self, point: CurvePoint, scale: np.ndarray) -> CurvePoint:
         return point if point.is_clear else self._analysed(point, scale)
@@ -178,23 +185,24 @@ class EquilibriumCurve(PointProblem[CurvePoint]):
     def start(self, x: np.ndarray, values: Sequence[float], omega: float = 0.0) -> CurvePoint | None:
         """The curve's point nearest a solution that is on it, or nearly."""
         y = np.concatenate([x, values])
-        scale, tangent, columns = self.scale_at(y), np.zeros(len(y)), self._work.columns
         try:
-            matrix, frame = self.defining(y, omega)
-            tangent[columns] = null_vector(matrix)[: len(columns)] * scale[columns]
+            point = self._completed(self._first_points(y, omega, 2)[1], scale := self._work.scale)
         except np.linalg.LinAlgError:
             return None
-        point = self._solve(y, tangent, frame, 0.0, None)
-        return point if point is not None and max(map(abs, ((point.y - y) / scale).tolist())) < _NEAR_START else None
+        return point if max(map(abs, ((point.y - y) / scale).tolist())) < _NEAR_START else None
 
     def advance(
         self, sample: CurvePoint, ds: float, hold: Hold | None = None, exact: bool = False
     ) -> CurvePoint | None:
-        return self._solve(sample.y, sample.tangent, sample.frame, ds, hold)
+        points = self._steps(sample.y, sample.tangent, sample.frame, ds, hold)
+        try:
+            return self._completed(points[0], self._work.scale) if points else None
+        except np.linalg.LinAlgError:
+            return None
 
     def refine(self, sample: CurvePoint) -> CurvePoint | None:
         """The point aside needs no tests."""
-        aside = self._steps(sample.y, sample.tangent, sample.frame, ASIDE, None, ONE_STEP)
+        aside = self._steps(sample.y, sample.tangent, sample.frame, ASIDE)
         return self.advance(aside[0], -ASIDE, exact=True) if aside else None
 
     def blend(self, samples: Sequence[CurvePoint], weights: np.ndarray) -> CurvePoint | None:

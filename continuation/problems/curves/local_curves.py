@@ -4,14 +4,12 @@ import cmath
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
-from operator import mul
 from typing import Any
 
 import numpy as np
 
 from ...numerics.critical import BRANCHING, EXTRA, FOLD, HOPF, LEFT, RIGHT, new_frame
 from ...numerics.critical_tests import L1_GAIN, MARGIN, TEST_NOISE, cusp_test, hopf_tests, pole_weight
-from ...numerics.null_vectors import null_vector
 from ...results.ends import End, Reason
 from ...tracking.locate import NOISE_MARGIN, solve_error
 from ...tracking.problem import Axis, Crossing, Event, Track, changes_sign
@@ -25,35 +23,30 @@ _ZERO_EIGENVALUE = 1e-6  # relative: zero, to the accuracy of a located point
 _STANDSTILL = 1e-9  # scaled speed of the parameters, below which they give no direction
 _NO_UNFOLDING = 1e-6  # of the second derivatives: zero, where Newton's method has met a double root
 _OFF_AXES = complex(0.6, 0.8)  # the direction of a shift that is unlikely to be an eigenvalue
-_APART = 1e-3  # the product of a pair's unit eigenvectors: under this they span their plane badly
 _NEARLY_THERE = 0.99  # of the way to a BT or ZH point: l1 can still be computed there
 
 
-def _frame(right: np.ndarray, left: np.ndarray, extra: np.ndarray | None = None) -> np.ndarray:
+def _frame(right: np.ndarray, left: np.ndarray, extra: np.ndarray) -> np.ndarray:
     """From rows of right and left vectors."""
     frame = new_frame(left.shape[1])
     frame[RIGHT : RIGHT + len(right), : right.shape[1]], frame[LEFT : LEFT + len(left), : left.shape[1]] = right, left
-    if extra is not None:
-        frame[EXTRA, : extra.size] = extra.ravel()
+    frame[EXTRA, : extra.size] = extra.ravel()
     return frame
 
 
 class FoldCurve(EquilibriumCurve):
     kind, condition, own_tests = "LP", FOLD, ("BT", "CP")
 
-    def first_frame(self, y: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
-        jacobian = self.restricted(y, scale)[1][:, :-2]
-        return _frame(null_vector(jacobian)[None], null_vector(jacobian.T)[None])
-
     def inspect(self, point: CurvePoint, scale: np.ndarray, is_neutral: np.ndarray) -> tuple[list[float], list[int]]:
         # The frame is in the scales of the step's start, which differ from step to step only by positive factors.
-        m, direction = len(self.moving), np.zeros(self.system.n)
-        left, right = point.frame[LEFT, :m], point.frame[RIGHT, :m]
-        direction[self.moving] = right * scale[self.moving]
-        second = self.system.equations.higher_derivatives[0](
-            x=point.x, p=self.parameters_of(point), u=direction, v=direction
-        )
-        point.quadratic = float(left @ (second / scale[:-2])[self.moving])
+        left, right = point.frame[LEFT, : len(self.moving)], point.frame[RIGHT, : len(self.moving)]
+        if math.isnan(point.quadratic):  # differences have not settled it
+            direction = np.zeros(self.system.n)
+            direction[self.moving] = right * scale[self.moving]
+            second = self.system.equations.higher_derivatives[0](
+                x=point.x, p=self.parameters_of(point), u=direction, v=direction
+            )
+            point.quadratic = float(left @ (second / scale[:-2])[self.moving])
         tests = [float(left @ right), float(cusp_test(point.tangent, scale, point.quadratic))]
         return tests, [int(np.abs(point.eigenvalues).argmin())]
 
@@ -98,7 +91,7 @@ def _critical_pair(eigenvalues: np.ndarray, product: float) -> tuple[list[int], 
 
 
 def _critical_plane(jacobian: np.ndarray, product: float) -> tuple[np.ndarray, np.ndarray]:
-    """Rows that span the invariant plane of the critical pair, and the dual rows of the left one."""
+    """Rows that span the invariant plane of the critical pair, and the dual rows of the left one, beside a BT point."""
     if len(jacobian) == 2:
         return np.eye(2), np.eye(2)
     jacobian = jacobian.copy()
@@ -107,12 +100,8 @@ def _critical_plane(jacobian: np.ndarray, product: float) -> tuple[np.ndarray, n
         raise np.linalg.LinAlgError("the Jacobian has no eigenvalues")
     values, critical = spectrum.values, _critical_pair(spectrum.values, product)[0]
     first, second = map(values.item, critical)
-    q, p = spectrum.vectors[:, critical[0]], spectrum.left[critical[0]]
-    if first.imag and abs(overlap := sum(map(mul, p.tolist(), q.tolist()))) > _APART:
-        p = p * (2 / overlap)
-        return np.array([q.real, q.imag]), np.array([p.real, -p.imag])
     identity = np.eye(len(jacobian))
-    # Beside a BT point the plane is the kernel of (J - first)(J - second). Each factor is divided by J - shift,
+    # The plane is the kernel of (J - first)(J - second). Each factor is divided by J - shift,
     # or the square of a fast rate would drown the slow ones.
     shift = _OFF_AXES * max(abs(first), np.abs(np.delete(values, critical)).min())
     inverse = np.linalg.inv(jacobian - shift * identity)
@@ -143,8 +132,10 @@ class HopfCurve(EquilibriumCurve):
 
     kind, condition, critical_count, own_tests = "H", HOPF, 2, ("BT", "GH")
 
-    def first_frame(self, y: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
-        jacobian = self.restricted(y, scale)[1][:, :-2]
+    def first_frame(self, y: np.ndarray, omega: float) -> np.ndarray | None:
+        if (frame := super().first_frame(y, omega)) is not None:
+            return frame
+        jacobian = self.restricted(y, self.scale_at(y))[1][:, :-2]
         plane, dual = _critical_plane(jacobian, omega**2)
         return _frame(plane, dual, dual.dot(jacobian.dot(plane.T)))
 
@@ -227,7 +218,10 @@ class BranchPointCurve(EquilibriumCurve):
         embedding[-2:, -1] = across
         return embedding
 
-    def first_frame(self, y: np.ndarray, scale: np.ndarray, omega: float) -> np.ndarray:
+    def first_frame(self, y: np.ndarray, omega: float) -> np.ndarray:
+        return self._singular_vectors(y, self.scale_at(y))
+
+    def _singular_vectors(self, y: np.ndarray, scale: np.ndarray) -> np.ndarray:
         left, _, right = np.linalg.svd(self.restricted(y, scale)[1] @ self._along(self.across))
         return _frame(right[-2:], left.T[-1:], self.across)
 
@@ -235,7 +229,7 @@ class BranchPointCurve(EquilibriumCurve):
         first, second = point.rates[0] / scale[-2], point.rates[1] / scale[-1]
         if (speed := math.hypot(first, second)) > _STANDSTILL:
             self.across = np.array([-second / speed, first / speed])
-            point.frame = self.first_frame(point.y, scale, 0.0)
+            point.frame = self._singular_vectors(point.y, scale)
 
     def _completed(self, point: CurvePoint, scale: np.ndarray) -> CurvePoint:
         if point.is_clear:
