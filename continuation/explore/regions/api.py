@@ -107,13 +107,14 @@ def _mapped(
     settings = {key: options.settings(axes)[key] for key in ("vary", "tol", "max_steps", "max_branches")}
     try:
         _calibrate(system, boundaries, start)
-        seeds = [*(given.follow_curves() if given else ()), *points_on_lines(boundaries)]
-        with mapper.probes.ahead(grid_points() if seeds else []):  # curves are traced one after another
-            boundaries.continue_all(seeds)
-        for place, state in given.witnesses() if given else ():
-            mapper.probes[place].try_from(state)
-            mapper.given.append(place)
-        found = mapper.regions()
+        seeds = given.follow_curves() if given else []
+        with boundaries.forks.together():  # the system changes no more
+            mapper.probes.expect(grid_points())  # curves are traced one after another
+            boundaries.continue_all(seeds + points_on_lines(boundaries))
+            for place, state in given.witnesses() if given else ():
+                mapper.probes[place].try_from(state)
+                mapper.given.append(place)
+            found = mapper.regions()
     except KeyboardInterrupt:
         settings["interrupted"] = True
         notes.append("interrupted: there are no regions, and curves may be missing")

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,8 +21,9 @@ _MOST_STEPS = 60  # per leg; a side takes some twenty
 _OUTSIDE = 1.01  # a multiplier beyond this is none of the critical ones
 
 
-def _side(boundaries: "Boundaries", point: Special, along: int, offset: float) -> list[Special]:
+def _side(boundaries: "Boundaries", point: Special, side: tuple[int, float]) -> list[Special]:
     """The points on one side of the box, of the point's own cycle and of its double."""
+    along, offset = side
     window, axis = boundaries.window, boundaries.axes[along]
     centre = window.unit(point.values)
     through = np.where(np.arange(2) == along, centre, centre + offset)
@@ -50,9 +52,6 @@ def points_around(boundaries: "Boundaries", point: Special) -> list[Special]:
         or max(map(abs, point.problem.multipliers_of(point.event.sample))) > _OUTSIDE
     ):
         return []
-
-    def points_on(side: tuple[int, float]) -> list[Special]:
-        return _side(boundaries, point, *side)
-
+    points_on = partial(_side, boundaries, replace(point, owner=Traced(point.owner.kind)))
     sides = boundaries.forks.each(points_on, list(itertools.product((0, 1), (_HALF_BOX, -_HALF_BOX))))
     return list(itertools.chain(*sides))

@@ -55,6 +55,7 @@ class Boundaries:
     def __init__(self, system: System, axes: Sequence[Axis], options: Options, workers: int = 1) -> None:
         self.system, self.axes, self.options, self.window = system, axes, options, Window(axes)
         self.ledger, self.forks = Ledger(), Forks(system, workers)
+        self.forks.share(self)
         self._local = () if system.model.is_map else tuple(LOCAL_CURVES)  # a map's fixed points go the way of orbits
         self._coverage: dict[str, Coverage[Any]] = {kind: Coverage() for kind in self._local}
         self._waiting: deque[Special] = deque()
@@ -298,18 +299,18 @@ class Boundaries:
 
     def _look_around(self, x: np.ndarray, values: Sequence[float]) -> None:
         """The equilibria that branch off have curves of their own through such a point. A box of lines meets them."""
-
-        def points_on(side: tuple[int, float]) -> list[Special]:
-            along, through = side[0], self.window.values(np.clip(self.window.unit(values) + side[1], 0, 1))
-            line = self.line(along, through)
-            line.may_switch = lambda found: KINDS[found.kind].born == EQUILIBRIUM
-            line.add_fate(Fate(EQUILIBRIUM, x), through[along])
-            line.work_through()
-            return [found for found in bare_points(line) if found.kind in LOCAL_CURVES]
-
-        for points in self.forks.each(points_on, list(itertools.product((0, 1), (_AROUND, -_AROUND)))):
+        sides = list(itertools.product((0, 1), (_AROUND, -_AROUND)))
+        for points in self.forks.each(partial(self._points_beside, x, values), sides):
             for found in points:
                 self.continue_point(found)
+
+    def _points_beside(self, x: np.ndarray, values: Sequence[float], side: tuple[int, float]) -> list[Special]:
+        along, through = side[0], self.window.values(np.clip(self.window.unit(values) + side[1], 0, 1))
+        line = self.line(along, through)
+        line.may_switch = lambda found: KINDS[found.kind].born == EQUILIBRIUM
+        line.add_fate(Fate(EQUILIBRIUM, x), through[along])
+        line.work_through()
+        return [found for found in bare_points(line) if found.kind in LOCAL_CURVES]
 
 
 def bare_points(line: Explorer) -> list[Special]:

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +34,7 @@ class Probes:
         self.system, self.window, self.forks = forks.system, window, forks
         self._surveys: dict[Place, Survey] = {}
         self._shared: set[tuple[Place, Place]] = set()
+        forks.share(self)
 
     def __getitem__(self, place: Place) -> Survey:
         if place not in self._surveys:
@@ -45,14 +44,16 @@ class Probes:
     def survey(self, places: Iterable[Place]) -> None:
         """Complete those that are new, side by side."""
         new = [place for place in dict.fromkeys(places) if place not in self._surveys]
-        self._surveys.update(zip(new, self.forks.each(partial(self._completed, new), new)))
+        self.expect([])
+        self._surveys.update(zip(new, self.forks.each(self._completed, new)))
 
-    def ahead(self, places: list[Place]) -> AbstractContextManager[None]:
+    def expect(self, places: list[Place]) -> None:
         """Let idle workers begin on places that will probably be surveyed."""
-        return self.forks.ahead(partial(self._completed, places), places)
+        self.forks.expect(self._completed, places)
 
-    def _completed(self, batch: list[Place], place: Place) -> Survey:
-        report(f"probing the regions: point {len(self._surveys) + batch.index(place) + 1}")
+    def _completed(self, place: Place) -> Survey:
+        where = (f"{name} = {value:.4g}" for name, value in zip(self.window.names, self.window.values(place)))
+        report(f"probing the regions at {', '.join(where)}")
         return self.blank(place).complete()
 
     def blank(self, place: Any) -> Survey:

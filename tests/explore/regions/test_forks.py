@@ -1,6 +1,7 @@
 import os
 import signal
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,11 +14,6 @@ from continuation.problems.dynamics.system import System
 from continuation.tracking.problem import Axis
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
-
-
-@pytest.fixture(autouse=True)
-def always_fork(monkeypatch):
-    monkeypatch.setattr(forks, "_WORTH_A_FORK", 1e-9)
 
 
 @pytest.fixture
@@ -35,42 +31,69 @@ def test_a_map_is_the_same_for_any_number_of_workers(caplog):
 
 
 def test_the_share_of_a_lost_worker_is_done_again(pair):
-    parent, (inlet, outlet) = os.getpid(), os.pipe()
+    parent, (inlet, outlet), seen = os.getpid(), os.pipe(), []
 
     def square(k):
         if os.getpid() != parent:
             os.write(outlet, b"!")
             os._exit(1)
-        if k < 2 and not seen:
+        if not seen:
             seen.append(os.read(inlet, 1))
         pair.system.effort += k
         return k * k
 
-    seen = []
-    assert pair.each(square, range(6)) == [0, 1, 4, 9, 16, 25]
+    pair.share(square)
+    with pair.together():
+        assert pair.each(square, range(6)) == [0, 1, 4, 9, 16, 25]
     assert seen == [b"!"] and pair.system.effort == 15
 
 
-def test_work_done_ahead_is_used_and_counts_only_then(pair):
+def test_expected_work_fills_idle_time_and_counts_only_when_it_is_used(pair):
     parent, (inlet, outlet) = os.getpid(), os.pipe()
 
     def square(k):
         pair.system.effort += k
-        if k == 4 and os.getpid() != parent and not has_ended:
+        if k == 4:
             os.write(outlet, b"!")
             signal.pause()
-        return k * k, has_ended
+        return k * k, os.getpid() == parent
 
-    has_ended = False
-    with pair.ahead(square, [2, 3, 4, 5]):
-        os.read(inlet, 1)
-    has_ended = True
-    assert pair.each(square, [5, 4, 3]) == [(25, True), (16, True), (9, False)] and pair.system.effort == 12
+    pair.share(square)
+    with pair.together():
+        pair.expect(square, [2, 3, 4, 5])
+        assert pair.each(square, []) == [] and os.read(inlet, 1)
+        assert pair.each(square, [5, 3]) == [(25, True), (9, False)] and pair.system.effort == 8
 
 
 def test_an_error_is_raised_wherever_it_happens(pair):
-    with pytest.raises(ZeroDivisionError):
-        pair.each(lambda k: 1 / (k - 3), range(6))
+    with pair.together(), pytest.raises(ZeroDivisionError):
+        pair.each(partial(divmod, 1), range(-3, 3))
+
+
+def test_an_error_in_work_that_is_never_asked_for_is_not(pair):
+    with pair.together():
+        pair.expect(partial(divmod, 1), [0, 0.0, False])
+        assert pair.each(abs, range(-9, 0)) == list(range(9, 0, -1))
+
+
+def test_tasks_that_do_not_fit_the_queue_are_done_too(pair):
+    sizes = [1_000_000, *range(1000)]
+    with pair.together():
+        assert pair.each(len, [bytes(size) for size in sizes]) == sizes
+
+
+def test_the_workers_end_with_the_block(pair):
+    parent, (inlet, outlet) = os.getpid(), os.pipe()
+
+    def whose(_):
+        os.read(inlet, 1) if os.getpid() == parent else os.write(outlet, b"!!")
+        return os.getpid()
+
+    pair.share(whose)
+    with pair.together():
+        (child,) = set(pair.each(whose, range(2))) - {parent}
+    with pytest.raises(ProcessLookupError):
+        os.kill(child, 0)
 
 
 def test_bad_worker_counts_are_refused():
