@@ -87,6 +87,10 @@ class CycleBranchCurve(CycleCurve):
         point.parameters, point.rates = point.y[-2:].tolist(), point.tangent[-2:].tolist()
         return point
 
+    def _misses_unit_circle(self, orbit: Orbit) -> bool:
+        """A sample has the multipliers of a cycle beside the curve, so they always do, and that explains no stall."""
+        return False
+
     def start(self, source: OrbitProblem, orbit: Orbit) -> SurfaceOrbit | None:
         y, guides = self.lifted(source, orbit)
         beside = self.predicted(Orbit(y, guides[1], [], [], intervals=orbit.intervals), self._spacing(orbit.size))

@@ -117,7 +117,7 @@ class OrbitCurve(OrbitProblem):
 
     def on_surface(self, solved: Solved, tangent: np.ndarray, across: np.ndarray) -> SurfaceOrbit:
         point = SurfaceOrbit(*_members_of_orbit(self.analysed(solved, tangent)))
-        point.across, point.tests = across, []
+        point.across, point.tests, self.factored = across, [], point
         return point
 
     def finished(self, point: SurfaceOrbit, sample: SurfaceOrbit, ds: float, hold: Hold | None) -> SurfaceOrbit:
@@ -195,11 +195,6 @@ def _torus_test(multipliers: Multipliers) -> float:
     real = [(modulus, angle) for modulus, angle in values if angle in (0, math.pi) and abs(modulus) < _JUST_PARTED]
     moduli += [(a + b) / 2 for (a, angle), (b, other) in itertools.combinations(real, 2) if angle == other]
     return min(moduli, key=abs, default=math.nan)
-
-
-def _misses_unit_circle(orbit: Orbit) -> bool:
-    """Whether a cycle that lies on the curve to the tolerance still has no critical multiplier."""
-    return orbit.multipliers is not None and bool(np.abs(orbit.multipliers.spectrum[0]).min() > _OUTSIDE)
 
 
 def _difference(solved: Solved, slope: float) -> float:
@@ -285,6 +280,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         solved = tested.solved
         basis, step = solved.tangents, _difference(solved, slope)
         point, cosine = self.on_surface(solved, basis[0], basis[1]), self.inner(basis[0], basis[1])
+        self.cubic(point)  # while the factors are still its own
         first, second = self._rise(tested, 0, step, reuse), tested.slope or self._rise(tested, 1, step, reuse)
         if self.kind == "LPC" and self._may_be_near_cusp(
             second * basis[0] - first * basis[1], math.hypot(first, second)
@@ -348,7 +344,6 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         return sample.multipliers.nontrivial() if sample.multipliers else ()
 
     def cubic_at(self, sample: Orbit, angle: float) -> Cubic | None:
-        self.release()  # each step factors anew, so the same work arrays will do
         return cubic_of(self, sample, angle)
 
     def passes_branch_point(self, a: Orbit, b: Orbit, share: float) -> bool:
@@ -394,6 +389,13 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
         # It stops on purpose, maybe just past a curve that runs beside it. One that never got going leads nowhere.
         return self._too_sensitive(last, Reason.LIMIT if self._is_swamped(track.samples[0]) else Reason.JOINED)
 
+    def _misses_unit_circle(self, orbit: Orbit) -> bool:
+        """Whether a sample has no critical multiplier, although it is within `_NOISY_MOVE` or so of its test's zero.
+
+        The multiplier is then steep, even where the test, which has the other multipliers as factors, is not.
+        """
+        return orbit.multipliers is not None and bool(np.abs(orbit.multipliers.spectrum[0]).min() > _OUTSIDE)
+
     def _too_sensitive(self, orbit: Orbit, reason: Reason = Reason.LIMIT) -> End:
         return End(reason, f"its multipliers are too sensitive beyond {self.where(orbit)}")
 
@@ -407,6 +409,6 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
             last.multipliers is None
             or last.multipliers.error > _NOISY_MULTIPLIERS
             or getattr(last, "slope", 0.0) > _STEEP
-            or any(map(_misses_unit_circle, track.samples[-_LAST_FEW:]))
+            or any(map(self._misses_unit_circle, track.samples[-_LAST_FEW:]))
         )
         return super().stalled(track) or self._at_loop(last) or (self._too_sensitive(last) if sensitive else None)

@@ -11,6 +11,7 @@ from support import DATA, case, radial
 import continuation as ct
 from continuation.explore.regions.boundaries import Boundaries
 from continuation.explore.regions.mapper import Mapper
+from continuation.problems.curves.cycle_branch_points import CycleBranchCurve
 from continuation.problems.curves.starts import CURVE_STARTS, LOCAL_CURVES
 
 
@@ -159,6 +160,14 @@ def test_branch_points_of_cycles(equations):
     result = curves_only(with_states("p - R", -0.5, 1, **equations), {"p": (0.1, 2), "q": (0.5, 1.2)})
     curve = of_kind(result, "BPC")[0]
     assert curve["p"] == pytest.approx(curve["q"] ** 2, abs=1e-7) and np.ptp(curve["q"]) == pytest.approx(0.7)
+
+
+def test_a_tame_curve_of_branch_points_would_not_blame_a_stall_on_its_multipliers(monkeypatch):
+    causes = []
+    monkeypatch.setattr(CycleBranchCurve, "ending", lambda self, track: causes.append(self.stalled(track)))
+    equations = {"u": "(R - q^2 - 1)*u + v - u^3", "v": "u + (R - q^2 - 1)*v - v^3"}
+    curves_only(with_states("p - R", -0.5, 1, **equations), {"p": (0.1, 2), "q": (0.5, 1.2)})
+    assert causes and not any(causes)
 
 
 def test_breaking_of_a_symmetry_in_time():
