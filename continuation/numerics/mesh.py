@@ -8,7 +8,7 @@ import numpy as np
 from . import lane_lu
 from .collocation import Blocks, block_bandwidths, combination, load_rises
 from .compiler.jit import Field, helper, inlined, kernel
-from .compiler.lanes import WIDTH, larger_magnitude, load, load_some, spread, store, store_some
+from .compiler.lanes import WIDTH, Lanes, larger_magnitude, load, load_some, scatter, spread, store, store_some
 from .compiler.simd import copy
 from .dense import largest_magnitude
 from .nodes import Values, at_far_end, duration, first_duration
@@ -21,6 +21,7 @@ _MARGIN = 16.0  # aim this far under the tolerance, so that a mesh lasts for a f
 _MOST_GROWTH = 60.0  # duration*J_ii in one interval
 _GRADING = 3.0  # largest ratio of neighbouring intervals
 _GROWTH_BUDGET = 6.0  # growth alone may ask for about one in this many of the intervals allowed
+_INTERVAL, _WITHIN, _TURNS = range(3)  # the rows that place new nodes on an old mesh
 
 
 @helper
@@ -132,59 +133,59 @@ def spread_edges(durations: np.ndarray, shares: np.ndarray, new: np.ndarray) -> 
         new[k] = time + durations[j] * (place - passed) / shares[j]
 
 
-@inlined
-def _set_lagrange(scheme: Scheme, x: float, weights: np.ndarray) -> None:
-    """The weight of each node in the value at x, between -1 and 1."""
-    size = len(scheme.end)
-    for first in range(0, size, WIDTH):
-        total = spread(0.0)
-        for power in range(size - 1, -1, -1):
-            total = total * x + load_some(scheme.by_power, power * size + first, size - first)
-        store(weights, first // WIDTH, total)
-
-
-@inlined
-def _interpolate(weights: np.ndarray, size: int, n: int, source: np.ndarray, first: int, out: np.ndarray) -> None:
-    """The first n entries of `out`, from the nodes that start at `first`. Differences keep digits."""
-    for i in range(0, n, WIDTH):
-        start, rise = load_some(source, first + i, n - i), spread(0.0)
-        for node in range(1, size):
-            rise += weights[np.uintp(node)] * (load_some(source, first + node * n + i, n - i) - start)
-        store_some(out, i, n - i, start + rise)
-
-
 @helper
-def _resample(
-    scheme: Scheme,
-    abscissae: np.ndarray,
-    old: np.ndarray,
-    new: np.ndarray,
-    n: int,
-    source: np.ndarray,
-    out: np.ndarray,
-    weights: np.ndarray,
-) -> None:
-    """Carry a vector laid out like y to the new mesh. An interval takes the entry of the old one that it lies in."""
-    old_size, size, interval = len(scheme.end), len(abscissae), 0
-    old_end, new_end = ((len(old) - 1) * old_size + 1) * n, ((len(new) - 1) * size + 1) * n
+def _place_nodes(abscissae: np.ndarray, old: np.ndarray, new: np.ndarray, places: np.ndarray) -> None:
+    """For each new node: the old interval that it lies in, where in it from -1 to 1, and the whole turns before."""
+    interval, node = 0, 0
     for j in range(len(new) - 1):
-        for k in range(size):
-            time, node = new[j] + abscissae[k] * (new[j + 1] - new[j]), (j * size + k) * n
+        for share in abscissae:
+            time = new[j] + share * (new[j + 1] - new[j])
             turns = 0.0 if 0.0 <= time <= old[-1] else np.floor(time / old[-1])
             time -= turns * old[-1]
             if time < old[interval]:
                 interval = 0
             while interval < len(old) - 2 and time > old[interval + 1]:
                 interval += 1
-            _set_lagrange(scheme, 2 * (time - old[interval]) / (old[interval + 1] - old[interval]) - 1, weights)
-            _interpolate(weights, old_size, n, source, interval * old_size * n, out[node:])
-            for i in range(n if turns else 0):
-                out[node + i] += turns * (source[old_end - n + i] - source[i])
-            if k == size // 2:
-                out[new_end + j] = source[old_end + interval]
-    for i in range(n):
-        out[new_end - n + i] = source[old_end - n + i] + (out[i] - source[i] if new[0] != 0.0 else 0.0)
-    copy(out, new_end + len(new) - 1, source, old_end + len(old) - 1, len(source) - old_end - len(old) + 1)
+            places[_INTERVAL, node], places[_TURNS, node] = interval, turns
+            places[_WITHIN, node] = 2 * (time - old[interval]) / (old[interval + 1] - old[interval]) - 1
+            node += 1
+
+
+@inlined
+def _set_lagrange(scheme: Scheme, x: Lanes, weights: np.ndarray) -> None:
+    """The weight of each node but the first in the values at x, between -1 and 1."""
+    for node in range(1, len(scheme.end)):
+        total = spread(0.0)
+        for power in range(len(scheme.end) - 1, -1, -1):
+            total = total * x + scheme.monomial[node, power]
+        store(weights, node, total)
+
+
+@inlined
+def _interpolate(weights: np.ndarray, size: int, source: np.ndarray, first: int, n: int) -> Lanes:
+    """One state, from the nodes that start at `first`. Differences keep digits."""
+    start, rise = source[np.uintp(first)], spread(0.0)
+    for node in range(1, size):
+        rise += (source[np.uintp(first + node * n)] - start) * load(weights, node)
+    return start + rise
+
+
+@helper
+def _resample(
+    scheme: Scheme, places: np.ndarray, n: int, old_end: int, source: np.ndarray, out: np.ndarray, weights: np.ndarray
+) -> None:
+    """Carry the nodes of a vector to the new mesh, those that share an old interval together."""
+    size, total, node = len(scheme.end), places.shape[1], 0
+    while node < total:
+        count, interval = 1, places[_INTERVAL, node]
+        while count < min(WIDTH, total - node) and places[_INTERVAL, node + count] == interval:
+            count += 1
+        _set_lagrange(scheme, load_some(places, _WITHIN * total + node, count), weights)
+        turns = load_some(places, _TURNS * total + node, count)
+        for i in range(n):
+            value = _interpolate(weights, size, source, int(interval) * size * n + i, n)
+            scatter(out, node * n + i, n, count, value + turns * (source[old_end - n + i] - source[i]))
+        node += count
 
 
 @kernel
@@ -204,15 +205,22 @@ def move_to_edges(
     """
     size, count = len(scheme.end), len(new) - 1
     n = (len(y) - intervals) // (intervals * size + 1)  # the few parameters round away
-    old, weights = np.empty(intervals + 1), np.empty(size + WIDTH)
+    old_end, new_end = (intervals * size + 1) * n, (count * len(abscissae) + 1) * n
+    old, weights, places = np.empty(intervals + 1), np.empty(size * WIDTH), np.empty((3, count * len(abscissae)))
     old[0] = 0.0
     for j in range(intervals):
-        old[j + 1] = old[j] + y[(intervals * size + 1) * n + j]
-    _resample(scheme, abscissae, old, new, n, y, new_y, weights)
-    for k in range(len(guides)):
-        _resample(scheme, abscissae, old, new, n, guides[k], new_guides[k], weights)
+        old[j + 1] = old[j] + y[old_end + j]
+    _place_nodes(abscissae, old, new, places)
+    for k in range(len(guides) + 1):
+        source, out = (guides[k - 1], new_guides[k - 1]) if k else (y, new_y)
+        _resample(scheme, places, n, old_end, source, out, weights)
+        for i in range(n):
+            out[new_end - n + i] = source[old_end - n + i] + (out[i] - source[i] if new[0] != 0.0 else 0.0)
+        for j in range(count):  # an interval takes the entry of the old one that it lies in
+            out[new_end + j] = source[old_end + int(places[_INTERVAL, j * len(abscissae) + len(abscissae) // 2])]
+        copy(out, new_end + count, source, old_end + intervals, len(source) - old_end - intervals)
     for j in range(count):
-        new_y[(count * len(abscissae) + 1) * n + j] = new[j + 1] - new[j]
+        new_y[new_end + j] = new[j + 1] - new[j]
 
 
 def remesh(

@@ -19,7 +19,6 @@ class Scheme(Bundle):
     end: np.ndarray  # values to the value at 1
     quadrature: np.ndarray  # weights; zero at 0
     monomial: np.ndarray  # one row per node: its Lagrange polynomial, in powers of 2t - 1
-    by_power: np.ndarray  # its transpose
     error_constant: float  # the largest error inside an interval, per unit of defect at its start
 
 
@@ -32,14 +31,12 @@ def _scheme(roots: np.ndarray) -> Scheme:
     weights = np.linalg.inv(legendre.legvander(roots, m - 1))[0]
     defect = legendre.Legendre.fromroots(roots)
     error = np.abs(defect.integ(lbnd=-1)(roots)).max() / 2 / abs(defect(-1.0))
-    by_power = np.ascontiguousarray(np.linalg.inv(np.vander(nodes, increasing=True)))
     return Scheme(
         (nodes + 1) / 2,
         np.ascontiguousarray(slopes),
         to_legendre.sum(axis=0),
         np.concatenate([[0.0], weights]),
-        by_power.T.copy(),
-        by_power,
+        np.linalg.inv(np.vander(nodes, increasing=True)).T.copy(),
         float(error),
     )
 
