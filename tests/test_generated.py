@@ -170,7 +170,7 @@ HARD_SEEDS = [
 
 
 # A Hopf point on a line of equilibria, a multiplier all but 1 beside a point (twice), and a mark on a stiff cycle.
-@pytest.mark.parametrize("seed", [*range(1, 5), 7068, 10228, 11191, 10281, *HARD_SEEDS])
+@pytest.mark.parametrize("seed", [*range(1, 5), 7068, 10228, 11191, 10281, 15159, *HARD_SEEDS])
 def test_generated_models_are_right(seed, tmp_path):
     outcome = trial.run(seed, trial.Settings(tmp_path, limit=600))
     assert outcome.verdict == "right", str(outcome)

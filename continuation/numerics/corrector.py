@@ -328,9 +328,13 @@ def inner_product(work: Work, a: np.ndarray, b: np.ndarray) -> float:
 
 
 @kernel
-def solve_for_gaps(work: Work, gaps: np.ndarray, out: np.ndarray) -> None:
-    """The response to jumps (N, n) between the intervals. Near a branch point it is the null vector."""
+def solve_for_gaps(scheme: Scheme, work: Work, gaps: np.ndarray, out: np.ndarray) -> None:
+    """The response to jumps (N, n) between the intervals. Near a branch point it is the null vector.
+
+    The mesh slides with it as with a tangent, so that its length is one of arclength.
+    """
     fill(work.conditions, 0.0, 0, len(work.conditions))
     copy(work.blocks.gap, 0, gaps, 0, gaps.size)
     bordered.solve(work.values, work.blocks, work.system, work.conditions, np.bool_(False), work.update)
+    slide_mesh(scheme.abscissae, work.values, work.update, work.fit)
     unpack(work.values, work.update, out)

@@ -89,7 +89,7 @@ def _null_vector(problem: CycleProblem, y: np.ndarray, tangent: np.ndarray, gaps
     solved = problem.correct(y, len(gaps), tangent[None], math.inf)
     if solved is None:
         return None
-    solve_for_gaps(problem.work, gaps, null)
+    solve_for_gaps(problem.scheme, problem.work, gaps, null)
     null /= np.abs(null).max()
     null /= math.sqrt(problem.inner(null, null))
     return null if np.isfinite(null).all() else None
