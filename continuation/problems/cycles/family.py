@@ -77,11 +77,13 @@ class Cycles(Family):
     def must_fold(self, stable: Sequence[Orbit], unstable: Sequence[Orbit]) -> bool:
         """The multiplier outside the unit circle is positive, and the determinant shows no branch point.
 
-        That would change its sign for good. Where the parameter stands still, the mesh's error flips it to and fro.
+        Where the parameter stands still, the mesh's error flips its sign, so that is read where it moves fastest.
         """
         before, after = ([orbit for orbit in side if orbit.multipliers is not None] for side in (stable, unstable))
-        keeps_sign = not {orbit.sign for orbit in before}.isdisjoint(orbit.sign for orbit in after)
-        return keeps_sign and fold_test(after[0]) < 0
+        if not (before and after):
+            return False
+        a, b = (max(side, key=lambda orbit: abs(orbit.rates[0])) for side in (before, after))
+        return a.sign == b.sign and fold_test(after[0]) < 0
 
     def start_from_fate(self, fate: Fate, value: float) -> Start | None:
         return fate.seed
@@ -168,7 +170,9 @@ class Cycles(Family):
         way = 2 * (value - beside)
         is_near = abs(way) < _MIRRORED * abs(parent.rates[0])
         mirrored = problem.advance(parent, way / parent.rates[0], exact=True) if is_near else None
-        return [fate_of(starts.Seed(problem, orbit)) for orbit in (parent, mirrored) if orbit is not None]
+        # A stable side comes first: a leg from an unstable one may be set aside before it has reached the point.
+        sides = sorted(filter(None, (parent, mirrored)), key=lambda orbit: not orbit.stable)
+        return [fate_of(starts.Seed(problem, orbit)) for orbit in sides]
 
     def borders_stability(self, sample: Orbit) -> bool:
         return bool(sample.tests) and sample.tests[0] < _ON_CIRCLE
