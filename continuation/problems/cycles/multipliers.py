@@ -74,7 +74,14 @@ class Multipliers:
         return np.array([1.0, *self.nontrivial()[: self.confirmed]], complex)
 
 
-def _of_maps(maps: np.ndarray, flow: np.ndarray, trace: float, resolved: bool) -> tuple[Multipliers, float]:
+Checked = tuple[Multipliers, float]  # with the amount by which their product misses the trace
+
+
+def passes_with_ease(checked: Checked, trusted: float) -> bool:
+    return checked[1] <= _WITH_EASE * trusted and checked[0].error <= _WITH_EASE * trusted
+
+
+def _of_maps(maps: np.ndarray, flow: np.ndarray, trace: float, resolved: bool) -> Checked:
     """`Maps.multipliers`, which destroys the flow."""
     n = flow.shape[1]
     spectrum = np.empty((2, n - 1))
@@ -84,14 +91,13 @@ def _of_maps(maps: np.ndarray, flow: np.ndarray, trace: float, resolved: bool) -
     return Multipliers(spectrum, fold, flip, along), mismatch if math.isfinite(fold + flip) else math.inf
 
 
-def clear_multipliers(scheme: Scheme, work: Work, trusted: float) -> Multipliers | None:
-    """Those of a smooth orbit just corrected, if its own maps pass their checks with ease, as most do."""
+def own_multipliers(scheme: Scheme, work: Work) -> Checked | None:
+    """From the maps of a smooth orbit just corrected, unless they are many and stiff."""
     blocks = work.blocks
     trace, resolved = flow_and_trace(scheme, work.values, flow := blocks.gap)  # which is free between solves
     if not resolved and flow.shape[1] >= _MANY_STATES:
         return None
-    found, mismatch = _of_maps(blocks.maps, flow, trace, resolved)
-    return found if mismatch <= _WITH_EASE * trusted and found.error <= _WITH_EASE * trusted else None
+    return _of_maps(blocks.maps, flow, trace, resolved)
 
 
 class Maps(NamedTuple):
@@ -102,8 +108,7 @@ class Maps(NamedTuple):
     trace: float  # its integral
     resolved: bool  # whether the maps follow every mode that does not simply die
 
-    def multipliers(self) -> tuple[Multipliers, float]:
-        """The multipliers, unchecked, and by how much their product misses the trace."""
+    def multipliers(self) -> Checked:
         return _of_maps(self.maps, self.flow.copy(), self.trace, self.resolved)
 
     def area_growth(self) -> float:
@@ -148,20 +153,16 @@ class Linearisation:
         self.scheme, self.field, self.y, self.passages, self.on_planes = scheme, field, y, passages, on_planes
         self.values, self.blocks = work.values, work.blocks
 
-    def multipliers(self, tol: float) -> Multipliers | None:
-        """The multipliers, or None if one is not 1 or their product misses the trace."""
+    def multipliers(self, tol: float, own: Checked | None = None) -> Multipliers | None:
+        """The multipliers, or None if one is not 1 or their product misses the trace. `own` saves finding those."""
         trusted = trusted_at(tol)
         passed = []
         if self.passages is None:
-            own = self._own
-            if (
-                not own.resolved
-                and len(self.values.scale) >= _MANY_STATES
-                and (quick := self._leading(_WITH_EASE * trusted))
-            ):
+            is_dear = len(self.values.scale) >= _MANY_STATES and not self._own.resolved
+            if is_dear and (quick := self._leading(_WITH_EASE * trusted)):
                 return quick
-            found, mismatch = own.multipliers()
-            if mismatch <= _WITH_EASE * trusted and found.error <= _WITH_EASE * trusted:
+            found, mismatch = own = own or self._own.multipliers()
+            if passes_with_ease(own, trusted):
                 return found
             if mismatch <= trusted and found.error <= trusted:
                 passed.append((max(mismatch, found.error), found))
@@ -182,9 +183,7 @@ class Linearisation:
                 passed.append((max(mismatch, found.error), found))
         return min(passed, key=lambda pair: pair[0])[1] if passed else None
 
-    def _with_decay_followed(
-        self, found: Multipliers, mismatch: float, pieces: np.ndarray
-    ) -> tuple[Multipliers, float]:
+    def _with_decay_followed(self, found: Multipliers, mismatch: float, pieces: np.ndarray) -> Checked:
         """The multipliers again, if one that matters belongs to a mode that was left to die in some interval.
 
         Along a canard a mode dies and then grows as much. A map that merely damps it gives any size and either sign.

@@ -19,7 +19,7 @@ from ..dynamics.base import ModelProblem
 from ..dynamics.extinction import returns_unhunted
 from ..dynamics.system import System
 from . import workspace
-from .multipliers import Linearisation, Multipliers, clear_multipliers, trusted_at
+from .multipliers import Linearisation, Multipliers, own_multipliers, passes_with_ease, trusted_at
 from .switches import Passages, Switches
 from .with_delays import DelayedLinearisation
 
@@ -313,14 +313,14 @@ class OrbitProblem(ModelProblem[Orbit]):
 
     def multipliers(self, y: np.ndarray, intervals: int) -> Multipliers | None:
         """Those of the orbit just corrected."""
-        is_usual = self._is_smooth_ode and not len(self._absent)
-        if is_usual and (found := clear_multipliers(self.scheme, self.work, self._trusted)):
-            return found
+        own = own_multipliers(self.scheme, self.work) if self._is_smooth_ode and not len(self._absent) else None
+        if own and passes_with_ease(own, self._trusted):
+            return own[0]
         on_planes = self.absent[self.system.invariant[self.absent]] if len(self.absent) else self.absent
         passages = self.passages(y, intervals)
         orbit, is_past = (self.scheme, self.field, y, self.work, passages, on_planes), self.system.is_past
         self._linearisation = DelayedLinearisation(is_past, *orbit) if self.system.model.past else Linearisation(*orbit)
-        return self._linearisation.multipliers(self.tol)
+        return self._linearisation.multipliers(self.tol, own)
 
     def passages(self, y: np.ndarray, intervals: int) -> Passages | None:
         """Where an orbit passes through a kink or a jump of the equations, if it does."""

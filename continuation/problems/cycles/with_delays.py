@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.modes import RESOLVED_TURN
 from .many_states import fastest_live_rate, monodromy
-from .multipliers import FEW_STAGES, MOST_PIECES, Linearisation, Maps, Multipliers, trusted_at
+from .multipliers import FEW_STAGES, MOST_PIECES, Checked, Linearisation, Maps, Multipliers, trusted_at
 
 _WELL_INSIDE = -1.0  # in the logarithm: a multiplier that stays under this need not be the same on two meshes
 _TWO_DIGITS = 1e-2
@@ -58,7 +58,7 @@ class DelayedLinearisation(Linearisation):
         pieces = np.maximum(np.ceil(reach / (2 * RESOLVED_TURN)), 1.0)
         return pieces if pieces.mean() <= MOST_PIECES else None
 
-    def multipliers(self, tol: float) -> Multipliers | None:
+    def multipliers(self, tol: float, own: Checked | None = None) -> Multipliers | None:
         """Those on which two orders of Radau maps agree are confirmed; all others must be well inside the circle."""
         trusted, pieces, maps = trusted_at(tol), self._pieces, self._damped
         while pieces is not None and (fine := _unchecked(maps)) is not None and fine.error <= trusted:

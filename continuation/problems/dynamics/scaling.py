@@ -19,11 +19,6 @@ _RUNGS = np.linspace(0, 1, 12)[:-1]  # distances to try, in logarithms, from a s
 _NEAR_ZERO = 0.01  # of its natural size: such a value says nothing of a state's scale
 
 
-def _loop_gains(jacobians: np.ndarray) -> np.ndarray:
-    """J_ij*J_ji, which does not depend on the units of the states."""
-    return jacobians * np.swapaxes(jacobians, -1, -2)
-
-
 def _determinants_differ(jacobian: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Which others have a determinant that differs by half. This sees long loops, and those through slow states."""
     (sign, logarithm), (signs, logarithms) = np.linalg.slogdet(jacobian), np.linalg.slogdet(others)
@@ -75,9 +70,11 @@ def local_scale(system: System, parameters: np.ndarray, x: np.ndarray, states: n
             with np.errstate(all="ignore"):
                 changed = _determinants_differ(jacobian, _jacobians_along(field, x, i, distances[:first]))
             first = [*changed.tolist(), True].index(True)
-        if first < len(distances) and not _is_rounding(jacobian, _inverse(jacobian), np.abs(x))[i]:
+        if first < len(distances):
             scale[i] = abs(distances[first])
-    return scale
+    if np.array_equal(scale, system.scale):
+        return scale
+    return np.where(_is_rounding(jacobian, _inverse(jacobian), np.abs(x)), system.scale, scale)
 
 
 def _is_leftover(jacobian: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -108,7 +105,7 @@ def _at_least_as_driven(system: System, parameters: np.ndarray, scale: np.ndarra
     if all(system.guess.tolist()):
         return scale
     (f,), (jacobian,), _ = linearisation(system.bench(parameters).field, system.guess[None])
-    rate = math.sqrt(np.abs(np.nan_to_num(_loop_gains(jacobian))).max())
+    rate = math.sqrt(np.abs(np.nan_to_num(jacobian * jacobian.T)).max())  # loop gains are free of the states' units
     driven = np.abs(f) / rate if rate else np.zeros(system.n)
     return np.where((system.guess == 0) & (scale < _NO_RESPONSE * driven) & np.isfinite(driven), driven, scale)
 
