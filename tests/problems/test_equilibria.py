@@ -5,6 +5,12 @@ import pytest
 from support import POSITIVE, radial, values
 
 import continuation as ct
+from benchmarks.generated.generator import generate
+from continuation.problems.dynamics.system import System
+from continuation.problems.equilibria.problem import EquilibriumProblem
+from continuation.tracking.events import bifurcations
+from continuation.tracking.problem import Axis
+from continuation.tracking.zeros import LostError
 
 
 def scalar(rhs, start=1.0, p=0.5, **options):
@@ -153,3 +159,21 @@ def test_a_hopf_point_within_one_step_of_a_fold(b2, low):
     model = ct.Model({"x": "y", "y": "b1 + b2*x + x^2 - x*y"}, {"b1": -0.3, "b2": b2}, initial={"x": -0.5, "y": 0})
     found = {point.kind: point.parameters["b1"] for point in ct.follow(model, {"b1": (low, 1)}).points()}
     assert found == pytest.approx({"H": 0, "LP": b2**2 / 4}, abs=1e-12)
+
+
+def test_a_test_that_jumps_between_eigenvalues_gives_no_hopf_point():
+    """A pair is born at a branch point with a double zero, and a step over it may take it for another pair."""
+    specimen = generate(15012)
+    axis = Axis("dy", *specimen.ranges["dy"])
+    system = System(ct.Model(**specimen.sections()), [axis])
+    system.scale, x = np.array([24.0, 76, 15, 32, 32]), np.array([0.0368, 0, 58.4268, -4227.91, -901.372])
+    problem = EquilibriumProblem.through(system, system.parameters, axis, x)
+    a, kinds = problem.start(x, 0.2054472).reversed(), set()
+    for ds in np.linspace(0.1, 0.3, 60):
+        b = problem.advance(a, ds)
+        b.arc = ds
+        try:
+            kinds |= {event.kind for event in bifurcations(problem, a, b, 1e-8)}
+        except LostError:
+            kinds.add("lost")
+    assert "lost" in kinds and "H" not in kinds

@@ -12,7 +12,7 @@ from ...tracking.zeros import LostError
 from .sample import Equilibrium
 
 _VANISHED = 0.03  # of its size a step away; beside a double zero an eigenvalue falls only like a square root
-_ON_AXIS = 1e-3  # of a real part's change over the step: what is left of it at a located zero, and not at a jump
+_ON_AXIS = 1e-4  # of its frequency: far more than is left of a real part at a located zero
 
 
 def real_part(k: int, sample: Equilibrium) -> float:
@@ -30,8 +30,7 @@ def _crossing_of_pair(start: complex, end: complex) -> Crossing[Equilibrium]:
         return complex(values[np.abs(values - start - shares * (end - start)).argmin()])
 
     def classify(sample: Equilibrium) -> str:
-        value = followed(sample)
-        if value.imag <= 0 or abs(value.real) > _ON_AXIS * abs(end.real - start.real):
+        if followed(sample).imag <= 0:
             raise LostError  # the two ends belong to different eigenvalues, which a shorter step tells apart
         return "H"
 
@@ -102,6 +101,12 @@ def fold_or_none(a: Equilibrium, b: Equilibrium, sample: Equilibrium) -> str | N
 
 def hopf_or(otherwise: str | None, k: int, sample: Equilibrium) -> str | None:
     return "H" if sample.imaginary[k] > sample.least_frequencies[k] else otherwise
+
+
+def is_on_axis(crossing: Crossing[Equilibrium], sample: Equilibrium) -> bool:
+    """Whether a located pair is imaginary. Its test may instead have jumped from one eigenvalue to another."""
+    omega = (crossing.annotate(sample) if crossing.annotate else sample).omega
+    return abs(crossing.value(sample)) <= _ON_AXIS * omega + crossing.noise(sample)
 
 
 def _pair_sum(k: int, sample: Equilibrium) -> float:

@@ -20,7 +20,7 @@ from ..dynamics.eigenvalues import BLURRED, neighbours, spectrum_at
 from ..dynamics.presence import ABSENT
 from ..dynamics.scaling import local_scale
 from ..dynamics.system import System, linearisation
-from .crossings import crossings_of_pairs, fold_or_none, hopf_beside_zero, hopf_or, real_part, turns_unseen
+from .crossings import crossings_of_pairs, fold_or_none, hopf_beside_zero, hopf_or, is_on_axis, real_part, turns_unseen
 from .sample import Equilibrium, Gauge, count_unstable
 
 _ITERATIONS = 12
@@ -295,6 +295,11 @@ class EquilibriumProblem(PointProblem[Equilibrium]):
                 # Two real eigenvalues cross at once under symmetry, or were briefly a complex pair in a stiff model.
                 found.append(Crossing(partial(real_part, k), partial(hopf_or, "BP", k), singular=True))
         return found
+
+    def confirms(
+        self, a: Equilibrium, b: Equilibrium, crossing: Crossing[Equilibrium], event: Event[Equilibrium]
+    ) -> bool:
+        return event.kind != "H" or (any(event.sample.imaginary) and is_on_axis(crossing, event.sample))
 
     def is_same_point(self, known: Event[Equilibrium], event: Event[Equilibrium]) -> bool:
         return event.kind != "H" or math.isclose(known.sample.omega, event.sample.omega, rel_tol=_SAME_FREQUENCY)
