@@ -1,6 +1,8 @@
 """Region maps: the faces between continued curves, each checked by probes."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -33,6 +35,18 @@ from .mapper import Mapper
 from .vertices import solutions_along
 
 _SCOUTED = (0.02, 0.5, 0.98)  # shares of the window: the lines from which the ladders of a delay are first chosen
+_YOUNG_OBJECTS = 20_000  # between searches for garbage: more than a diagram along a line makes
+
+
+@contextmanager
+def _with_rare_collections() -> Iterator[None]:
+    """Objects that outlive a search bring on a full one, which visits all of Numba's and copies every shared page."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, _YOUNG_OBJECTS), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
 
 
 def _calibrate(system: System, boundaries: Boundaries, start: Point | None) -> None:
@@ -98,11 +112,17 @@ def _mapped(
     model: Model, start: Point | None, axes: list[Axis], options: Options, workers: int, warnings: list[str]
 ) -> RegionMap:
     """The map of an ODE, or of a model in discrete time."""
-    system, found = system_for(model, axes), []
+    system = system_for(model, axes)
     if start is not None:
         drop_rounding(system, start)
     boundaries = Boundaries(system, axes, options, workers)
-    mapper, notes = Mapper(boundaries), []
+    with closing(boundaries.forks), _with_rare_collections():
+        return own_map(_drawn(boundaries, start, model.warnings_for([axis.name for axis in axes]) + warnings))
+
+
+def _drawn(boundaries: Boundaries, start: Point | None, warnings: list[str]) -> RegionMap:
+    system, axes, options = boundaries.system, boundaries.axes, boundaries.options
+    mapper, found, notes = Mapper(boundaries), [], []
     given = None if start is None else Given(boundaries, start)
     settings = {key: options.settings(axes)[key] for key in ("vary", "tol", "max_steps", "max_branches")}
     try:
@@ -127,16 +147,13 @@ def _mapped(
     traced = list(dict.fromkeys(stands_for.values()))
     points = [point_of(special, traced.index(stands_for[special.owner])) for special in boundaries.ledger.specials]
     curves = [_curve(boundaries, curve) for curve in traced]
-    warnings = model.warnings_for([axis.name for axis in axes]) + warnings
-    warnings += boundaries.warnings() + mapper.warnings + notes
-    result = RegionMap(
+    return RegionMap(
         system.model,
         settings,
-        warnings,
+        warnings + boundaries.warnings() + mapper.warnings + notes,
         curves,
         mapper.edges,
         found,
         points,
         merged_doubts(boundaries.doubts() + mapper.doubts + (given.doubts() if given else []), axes),
     )
-    return own_map(result)

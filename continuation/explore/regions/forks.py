@@ -82,7 +82,7 @@ class Forks:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """Fork for the length of the block. Outside it, this process does everything."""
+        """Share the work within the block. The children end after it, and `close` waits for that."""
         try:
             if self.workers > 1:
                 self._team = forked(min(self.workers - 1, _MOST_CHILDREN), self._run, self._children)
@@ -91,7 +91,12 @@ class Forks:
             self._dismiss()
 
     def _dismiss(self) -> None:
+        if self._team is not None:
+            self._team.dismiss()
         self._team, self._probable = None, []
+
+    def close(self) -> None:
+        """See that no child is left."""
         self._children.close()
 
     def _packed(self, content: object) -> bytes:
@@ -132,6 +137,7 @@ class Forks:
             except ChildProcessError:
                 log.info("a worker was lost; its share is done again")
                 self._dismiss()
+                self.close()
         for task in left:
             if task not in self._parcels:
                 self._parcels[task] = self._run(task)

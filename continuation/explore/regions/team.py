@@ -77,6 +77,10 @@ class Team:
                 yield task, result
             wait = False
 
+    def dismiss(self) -> None:
+        """Let the children end once the queue is empty, and wait for none. Freeing their memory takes a while."""
+        self._feed.close()
+
     def add_child(self, run: Callable[[bytes], object], stack: ExitStack) -> None:
         """It lives until the stack is closed."""
         file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
@@ -96,7 +100,7 @@ class Team:
         try:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             gc.freeze()  # a search for garbage would copy every page that is shared with the parent
-            self._feed.close()  # so that the queue ends with the parent
+            self._feed.close()  # the queue ends when the parent closes it
             with reporting(False):
                 while (task := self._queue.recv(_LARGEST_TASK)) and os.getppid() == parent:
                     length = file.write(pickle.dumps((task, run(task))))

@@ -1,6 +1,7 @@
 """Exchanges of states and changes of sign that leave the equations as they are, found by trying them."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -35,27 +36,28 @@ def _alike(rates: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def _rates_with(rhs: Evaluate, n: int, places: list[int]) -> np.ndarray:
     """With distinct values in some places: their rates in that order, and then the others' by size."""
-    x, is_placed = np.full(n, _COMMON), np.isin(np.arange(n), places)
-    x[places] = _distinct(len(places))
+    x, is_placed = np.full(n, _COMMON), np.zeros(n, bool)
+    x[places], is_placed[places] = _distinct(len(places)), True
     rates = rhs(x[:, None])[:, 0]
     return np.concatenate([rates[places], np.sort(rates[~is_placed])])
 
 
-def _completed(rhs: Evaluate, n: int, places: list[int]) -> Iterator[list[int]]:
-    """The permutations that begin with these places, by backtracking."""
-    if not _alike(_rates_with(rhs, n, places), _rates_with(rhs, n, list(range(len(places))))).all():
+def _completed(rhs: Evaluate, n: int, unmoved: Callable[[int], np.ndarray], places: list[int]) -> Iterator[list[int]]:
+    """The permutations that begin with these places, by backtracking. `unmoved` has the rates for so many in order."""
+    if not _alike(_rates_with(rhs, n, places), unmoved(len(places))).all():
         return
     if len(places) == n:
         yield places
     for place in sorted(set(range(n)) - set(places)):
-        yield from _completed(rhs, n, [*places, place])
+        yield from _completed(rhs, n, unmoved, [*places, place])
 
 
 def _exchanges(rhs: Evaluate, n: int) -> Iterator[Symmetry]:
     """For each state, one that takes it to each later place and leaves the earlier states alone (Sims, 1970)."""
     level = rhs(np.full((n, 1), _COMMON))
+    unmoved = functools.cache(lambda count: _rates_with(rhs, n, list(range(count))))
     for state, place in np.argwhere(np.triu(_alike(level, level.T), 1)).tolist():
-        if (places := next(_completed(rhs, n, [*range(state), place]), None)) is not None:
+        if (places := next(_completed(rhs, n, unmoved, [*range(state), place]), None)) is not None:
             yield Symmetry(np.array(places), np.ones(n))
 
 

@@ -1,6 +1,7 @@
 import os
 import signal
 import sys
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux fork
 
 @pytest.fixture
 def pair():
-    return forks.Forks(System(ct.Model({"x": "-x"})), workers=2)
+    with closing(forks.Forks(System(ct.Model({"x": "-x"})), workers=2)) as both:
+        yield both
 
 
 def test_a_map_is_the_same_for_any_number_of_workers(caplog):
@@ -82,7 +84,7 @@ def test_tasks_that_do_not_fit_the_queue_are_done_too(pair):
         assert pair.each(len, [bytes(size) for size in sizes]) == sizes
 
 
-def test_the_workers_end_with_the_block(pair):
+def test_no_worker_is_left(pair):
     parent, (inlet, outlet) = os.getpid(), os.pipe()
 
     def whose(_):
@@ -92,6 +94,7 @@ def test_the_workers_end_with_the_block(pair):
     pair.share(whose)
     with pair.together():
         (child,) = set(pair.each(whose, range(2))) - {parent}
+    pair.close()
     with pytest.raises(ProcessLookupError):
         os.kill(child, 0)
 
