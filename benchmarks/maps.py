@@ -35,28 +35,36 @@ def _start(checkout: Path) -> Any:
     return subprocess.Popen([sys.executable, "-c", _WORKER], cwd=checkout, **pipes)
 
 
+def _drawn_at_once(workers: list[Any], case: Path, /, **options: int) -> list[dict[str, Any]]:
+    for worker in workers:
+        print(json.dumps([str(case.with_suffix("")), options]), file=worker.stdin)
+    return [json.loads(worker.stdout.readline()) for worker in workers]
+
+
 def _drawn(worker: Any, case: Path, **options: int) -> dict[str, Any]:
-    print(json.dumps([str(case.with_suffix("")), options]), file=worker.stdin)
-    return dict(json.loads(worker.stdout.readline()))
+    return _drawn_at_once([worker], case, **options)[0]
 
 
 def against_release(folder: Path) -> dict[str, Any]:
-    """Each side draws a map once before it is timed, so that nothing is left to compile."""
+    """Each side draws a map once before it is timed, so that nothing is left to compile.
+
+    The `ideal` time on two cores is half that of two independent processes. It shows what the machine has to give.
+    """
     cases = [path for path in sorted((CASES / "maps").resolve().glob("*.toml")) if len(ct.load_model(path).states) > 2]
     rows: dict[str, dict[str, Any]] = {}
-    with _start(unpacked(folder)) as before, _start(_ROOT) as now:
+    with _start(unpacked(folder)) as before, _start(_ROOT) as now, _start(_ROOT) as twin:
         for case in cases:
-            _drawn(before, case), _drawn(now, case, workers=1)
+            _drawn(before, case), _drawn_at_once([now, twin], case, workers=1)
             old, one, two = _drawn(before, case), _drawn(now, case, workers=1), _drawn(now, case, workers=2)
-            rows[case.stem] = {"release": old["seconds"], "one": one["seconds"], "two": two["seconds"]}
+            ideal = statistics.mean(run["seconds"] for run in _drawn_at_once([now, twin], case, workers=1)) / 2
+            rows[case.stem] = {"release": old["seconds"], "one": one["seconds"], "two": two["seconds"], "ideal": ideal}
             rows[case.stem] |= {"identical": one["digest"] == two["digest"], "megabytes": two["megabytes"]}
             line = "{release:6.2f} s before; {one:5.2f} s on one core, {two:5.2f} s on two; same: {identical}"
             print(f"{case.stem:22}", line.format(**rows[case.stem]), f"{two['megabytes']:.0f} MB", flush=True)
     ratios = {
-        f"{slow}_over_two": statistics.geometric_mean(row[slow] / row["two"] for row in rows.values())
-        for slow in ("release", "one")
+        f"{slow}_over_{fast}": statistics.geometric_mean(row[slow] / row[fast] for row in rows.values())
+        for slow, fast in (("release", "two"), ("one", "two"), ("one", "ideal"))
     }
-    print(
-        "geometric means: {release_over_two:.2f} times the release, {one_over_two:.2f} times one core".format(**ratios)
-    )
+    line = "{release_over_two:.2f} times the release, {one_over_two:.2f} times one core (ideal {one_over_ideal:.2f})"
+    print("geometric means:", line.format(**ratios))
     return {"cases": rows, **ratios}
