@@ -89,6 +89,8 @@ def _start_of_block(a: np.ndarray, last: int) -> int:
     first = last
     while first and abs(a[first, first - 1]) > _ROUNDING * (abs(a[first, first]) + abs(a[first - 1, first - 1])):
         first -= 1
+    if first:
+        a[first, first - 1] = 0.0  # so that the blocks stay apart as the diagonal changes
     return first
 
 

@@ -2,27 +2,31 @@
 
 import numpy as np
 import pytest
-from numba import njit
 
 from continuation.numerics import square
+from continuation.numerics.compiler.jit import kernel
 from continuation.numerics.null_vectors import fill_null_vector
 from continuation.numerics.small_spectrum import small_eigenvalues
 
 
-@njit
+@kernel
 def spectrum(matrix, real, imaginary):
     return small_eigenvalues(matrix, real, imaginary)
 
 
-@njit
+@kernel
 def null_vector(matrix, columns, out):
     return fill_null_vector(matrix, columns, out)
 
 
-@njit
+@kernel
 def solve_transposed(system):
     square.factor(system)
     square.solve_transposed(system)
+
+
+for compiled in (spectrum, null_vector, solve_transposed):
+    compiled._cache.disable()  # this file is not part of the cache's name
 
 
 def matrices(n):

@@ -93,7 +93,7 @@ class CycleBranchCurve(CycleCurve):
 
     def start(self, source: OrbitProblem, orbit: Orbit) -> SurfaceOrbit | None:
         y, guides = self.lifted(source, orbit)
-        beside = self.predicted(Orbit(y, guides[1], [], [], intervals=orbit.intervals), self._spacing(orbit.size))
+        beside = self._shifted(y, orbit.intervals, guides[1], self._spacing(orbit.size))
         solved = self.correct(beside, orbit.intervals, guides, FULL_ACCURACY)
         point = solved and self._oriented(Tested(solved, self._test(solved)), reuse=False)
         found = point and self.advance(point, 0.0)
@@ -106,7 +106,7 @@ class CycleBranchCurve(CycleCurve):
         assert isinstance(sample, SurfaceOrbit)
         y, guides = self.first_guess(sample, ds, hold)
         spacing = self._spacing(sample.size, sample.slope)
-        y = self.predicted(Orbit(y, sample.across, [], [], intervals=sample.intervals), spacing)
+        y = self._shifted(y, sample.intervals, sample.across, spacing)
         if hold is not None:
             y[hold[0] - 2] = hold[1]
         first = self.correct(y, sample.intervals, guides, FULL_ACCURACY)
