@@ -1,8 +1,7 @@
 """Region maps: the faces between continued curves, each checked by probes."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -35,18 +34,6 @@ from .mapper import Mapper
 from .vertices import solutions_along
 
 _SCOUTED = (0.02, 0.5, 0.98)  # shares of the window: the lines from which the ladders of a delay are first chosen
-_YOUNG_OBJECTS = 20_000  # between searches for garbage: more than a diagram along a line makes
-
-
-@contextmanager
-def _with_rare_collections() -> Iterator[None]:
-    """Objects that outlive a search bring on a full one, which visits all of Numba's and copies every shared page."""
-    young, *older = gc.get_threshold()
-    gc.set_threshold(young and max(young, _YOUNG_OBJECTS), *older)
-    try:
-        yield
-    finally:
-        gc.set_threshold(young, *older)
 
 
 def _calibrate(system: System, boundaries: Boundaries, start: Point | None) -> None:
@@ -116,7 +103,7 @@ def _mapped(
     if start is not None:
         drop_rounding(system, start)
     boundaries = Boundaries(system, axes, options, workers)
-    with closing(boundaries.forks), _with_rare_collections():
+    with closing(boundaries.forks):
         return own_map(_drawn(boundaries, start, model.warnings_for([axis.name for axis in axes]) + warnings))
 
 
