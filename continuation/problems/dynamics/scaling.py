@@ -104,10 +104,16 @@ def _at_least_as_driven(system: System, parameters: np.ndarray, scale: np.ndarra
     """A state that starts at zero may be driven far beyond a scale that was taken beside a singularity."""
     if all(system.guess.tolist()):
         return scale
-    (f,), (jacobian,), _ = linearisation(system.bench(parameters).field, system.guess[None])
+    field = system.bench(parameters).field
+    (f,), (jacobian,), _ = linearisation(field, system.guess[None])
     rate = math.sqrt(np.abs(np.nan_to_num(jacobian * jacobian.T)).max())  # loop gains are free of the states' units
     driven = np.abs(f) / rate if rate else np.zeros(system.n)
-    return np.where((system.guess == 0) & (scale < _NO_RESPONSE * driven) & np.isfinite(driven), driven, scale)
+    is_driven = (system.guess == 0) & (scale < _NO_RESPONSE * driven) & np.isfinite(driven)
+    if not is_driven.any():
+        return scale
+    # At a singular start the rate is rounding, and a state driven that far would be thrown back at once.
+    (back,), _, _ = linearisation(field, (system.guess + np.copysign(driven, f) * is_driven)[None])
+    return np.where(is_driven & ~(_NO_RESPONSE * np.abs(back) > np.abs(f)), driven, scale)
 
 
 def _from_equations(

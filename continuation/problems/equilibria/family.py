@@ -91,7 +91,9 @@ class Equilibria(Family):
         if not calibrated:
             x, value = for_scales(self.line, point)
             calibrate(self.system, self.line.at(value), x)
-        return seed_at(self.line, self.system.guess, self.line.own, along=point.kind != "BP")
+        return seed_at(
+            self.line, self.system.guess, self.line.own, along=point.kind != "BP", is_special=point.stable is None
+        )
 
     def born_at(self, special: Special, acceptable: Acceptable) -> list[Start]:
         return list(special.problem.branches_from(special.event.sample))

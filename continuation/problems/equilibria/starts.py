@@ -105,17 +105,20 @@ def _is_degenerate(sample: Equilibrium) -> bool:
     return sample.is_critical(_DEGENERATE)
 
 
-def seed_at(line: Line, x: np.ndarray, value: float, along: bool = False) -> EquilibriumSeed | None:
+def seed_at(
+    line: Line, x: np.ndarray, value: float, along: bool = False, is_special: bool = False
+) -> EquilibriumSeed | None:
     """A regular start at or beside an equilibrium. A special point at the very start would be seen by neither leg.
 
     With `along`, x is a solution, and a step along its branch comes first: past a fold lies another branch.
+    A point that `is_special` may look regular, as its parameters are rounded.
     """
     system, fixed, axis = line.system, line.fixed, line.axis
     problem = EquilibriumProblem.through(system, fixed, axis, x)
     sample = problem.start(x, value)
     if along and sample is not None and (np.abs(sample.x - x) > _SPLIT * problem.scale_at(sample.y)[:-1]).any():
         sample = None  # from a singular point Newton's method has leapt to another branch
-    if sample is not None and not _is_degenerate(sample):
+    if sample is not None and not (is_special or _is_degenerate(sample)):
         return problem, sample
     if along and (near := _along_branch(problem, x, value)) is not None:
         return problem, near
