@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from .codegen import FUNCTION
 from .graph import Node, ordered
-from .lane_codegen import VectorLibrary, _LaneWriter
+from .lane_codegen import LaneWriter, VectorLibrary
 
 DIRECTIONS = "uvw"
 _AT_POINTS = ("x", *DIRECTIONS, "f")
@@ -33,7 +33,7 @@ def _of_parameters_alone(roots: Sequence[Node]) -> list[Node]:
 
 def form_source(form: Sequence[Node], width: int, library: VectorLibrary | None) -> str:
     """Source of a function that fills f at x, in the directions u, v and w. All are (count, n, width), count > 0."""
-    writer, lanes = _LaneWriter(width, library), f"<{width} x double>"
+    writer, lanes = LaneWriter(width, library), f"<{width} x double>"
     writer.lines.append(_HEAD.format(name=FUNCTION, arrays=", ".join(f"{lanes}* %{name}.0" for name in _AT_POINTS)))
     writer.compute(_of_parameters_alone(form))
     writer.begin_loop()

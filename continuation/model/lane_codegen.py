@@ -38,7 +38,7 @@ def _vector(width: int, element: str = "double") -> str:
     return f"<{width} x {element}>"
 
 
-class _LaneWriter(Writer):
+class LaneWriter(Writer):
     """What is free of the states stays a single number, and is spread over the lanes where it is used."""
 
     def __init__(self, width: int, library: VectorLibrary | None) -> None:
@@ -126,4 +126,4 @@ def lanes_source(
     equations: Sequence[Node], parameter_count: int, stride: int, width: int, library: VectorLibrary | None
 ) -> str:
     """Each state and result has `width` lanes. Entry (i, j) of a Jacobian goes to i*stride + j, which suits a band."""
-    return function_source(_LaneWriter(width, library), _vector(width), equations, parameter_count, stride)
+    return function_source(LaneWriter(width, library), _vector(width), equations, parameter_count, stride)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .collocation import Blocks, expand, solve_intervals
-from .compiler.form_code import Forms, evaluate_form
-from .compiler.jit import Field, helper, kernel
+from .compiler.jit import Field, evaluate_form, helper, kernel
 from .compiler.lanes import WIDTH, load, spread, store, sum_of_lanes
+from .compiler.model_code import Forms
 from .compiler.simd import dot, fill, rescale, subtract_multiple
 from .nodes import Values, duration, period
 from .recurrences import Chain, Closing, carry, close, eliminate, fill_starts, solve_ends

@@ -132,6 +132,14 @@ def linearise_lanes(
 
 
 @inlined
+def evaluate_form(
+    address: int, field: Field, count: int, x: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray, out: np.ndarray
+) -> None:
+    """One of `compile_forms`, at so many rows of points in lanes. It ignores the directions beyond its order."""
+    _call_model(address, count, (field.parameters, x, u, v, w, out), 0)
+
+
+@inlined
 def set_free_parameters(field: Field, y: np.ndarray) -> None:
     """Take the free parameters from the end of a vector of unknowns."""
     for k in range(len(field.free)):

@@ -16,12 +16,16 @@ from numba import cfunc, types
 
 from ...model import special
 from ...model.codegen import FUNCTION, SPECIAL_PREFIX, field_source
+from ...model.derivatives import along
+from ...model.form_codegen import DIRECTIONS, form_source
 from ...model.graph import Node
 from ...model.lane_codegen import VectorLibrary, lanes_source
 from ...progress import report
 from .cache import numba_cache, open_entry, processor, solver_entry
 from .interrupts import orderly_interrupts
 from .lanes import WIDTH
+
+Forms = tuple[int, int, int]  # the addresses of A(u), B(u, v) and C(u, v, w)
 
 _loading = threading.Lock()
 _compiled: dict[int, tuple[Sequence[Node], int]] = {}  # the equations and parameter count at each address
@@ -121,3 +125,14 @@ def _vector_symbol(library: Any, prefix: str, name: str, arity: int) -> str | No
 def in_lanes(address: int, stride: int) -> int:
     """The address of the same function for points in lanes, as described in `lanes_source`. 0 stands for none."""
     return address and _address(lanes_source(*_compiled[address], stride, WIDTH, _vector_library()))
+
+
+@functools.cache
+def compile_forms(address: int) -> Forms:
+    """The first three derivatives of the function at an address, which take its parameters."""
+    form, addresses = _compiled[address][0], []
+    for direction in DIRECTIONS:
+        form = along(form, "x", direction, len(form))
+        addresses.append(_address(form_source(form, WIDTH, _vector_library())))
+    first, second, third = addresses
+    return first, second, third

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ...numerics.compiler.form_code import compile_forms
+from ...numerics.compiler.model_code import compile_forms
 from ...numerics.corrector import Work
 from ...numerics.cycle_forms import cubic_terms
 from ...numerics.floquet import interval_maps
