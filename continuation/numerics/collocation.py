@@ -12,7 +12,7 @@ import numpy as np
 
 from . import lane_lu, nodes
 from .compiler.bundle import Bundle
-from .compiler.jit import Field, helper, inlined, kernel
+from .compiler.jit import Field, helper, inlined
 from .compiler.lanes import (
     WIDTH,
     Lanes,
@@ -160,21 +160,6 @@ def solve_intervals(field: Field, blocks: Blocks) -> None:
     """Solve for the inner nodes with the inputs at zero, and carry the result to each far end."""
     for g in range(len(blocks.lu)):
         _solve_group(field, blocks, g, blocks.maps.shape[2])
-
-
-@kernel
-def respond(field: Field, values: Values, blocks: Blocks, forcing: np.ndarray) -> None:
-    """Replace a forcing (Nm, n) of the linearised flow by what it adds at those nodes. `gap` gets the far ends."""
-    (intervals, n, side), m = blocks.maps.shape, values.size - 1
-    fill(blocks.jumps, 0.0, 0, blocks.jumps.size)
-    for g in range(len(blocks.lu)):
-        first, count = g * WIDTH * m * n, intervals - g * WIDTH
-        for r in range(m * n):
-            driven = gather(forcing, first + r % m * n + r // m, m * n, count)
-            store(blocks.response, (g, r, side), duration(values, g) * driven)
-        _solve_group(field, blocks, g, side)
-        for r in range(m * n):
-            scatter(forcing, first + r % m * n + r // m, m * n, count, load(blocks.response, (g, r, side)))
 
 
 @helper

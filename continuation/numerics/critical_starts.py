@@ -4,7 +4,8 @@ import numpy as np
 
 from .compiler.jit import Field, helper, kernel
 from .compiler.simd import copy, dot, fill
-from .critical import FOLD, LEFT, RIGHT, CurveWork, derivatives, restrict, set_scale
+from .critical import FOLD, LEFT, RIGHT, CurveWork, derivatives, set_scale
+from .critical_frames import restrict
 from .null_vectors import fill_null_vector
 
 _APART = 1e-3  # the product of a pair's unit eigenvectors: under this they span their plane badly

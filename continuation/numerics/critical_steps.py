@@ -3,7 +3,8 @@
 import numpy as np
 
 from .compiler.jit import Field, helper, kernel
-from .critical import CurveWork, bend_prediction, correct, finish_step, first_tangent, predict
+from .critical import CurveWork
+from .critical_corrector import bend_prediction, correct, finish_step, first_tangent, predict
 from .critical_tests import TestWork, clear_tests
 from .quiet_steps import ARC, BEND, ERROR, HEAD, NOISE, PATTERN, is_inside, next_if_quiet
 
