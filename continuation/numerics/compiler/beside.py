@@ -56,10 +56,7 @@ class _Helper(event.Listener):
 
     def __init__(self, shares: Shares, spare_work: Callable[[], object]) -> None:
         self._shares, self._spare_work, self._is_due = shares, spare_work, True
-        self._child, self._ended = (
-            0,
-            -1,
-        )  # a pipe tells when the child has done its share, even to processes forked later
+        self._child, self._ended = 0, -1  # a pipe tells when its share is done, even to processes forked later
         self._tokens = -1
         self._own: Iterable[Call] = ()
 
