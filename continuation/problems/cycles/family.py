@@ -100,7 +100,9 @@ class Cycles(Family):
         if special.kind == "BPC":
             return list(starts.from_branch_point(line, special.problem, point, acceptable))
         if special.kind == "PD":
-            seed = starts.from_doubling(line, special.problem, point, acceptable)
+            before = special.owner.origin
+            stage = point.arc if before is not None and before.kind == "PD" else math.inf
+            seed = starts.from_doubling(line, special.problem, point, acceptable, stage)
         else:
             seed = starts.from_hopf(line, point.x, special.values[0], point.omega, acceptable)
         return [] if seed is None else [seed]

@@ -28,6 +28,7 @@ _OFF_THE_POINT = 3e-3  # scaled arclength; from there a special point is met and
 _SLIVER = 0.2  # of its neighbour: shorter than any interval of an adapted mesh
 _FIRST_INTERVALS = 8
 _FIRST_DISTANCES = (3e-3, 5e-4, 1e-4, 1e-5)  # scaled; the next is tried if much has already changed at one
+_NEXT_STAGE = 0.2  # of a stage of a cascade, in arclength: the next one is about half over by then
 _SAME_PERIOD = 3e-3  # relative: a first cycle still has its Hopf point's period
 _SAME_VALUE = 1e-3  # scaled: and its parameter value
 _NEAR_ONE = 0.1  # a first cycle still has the multiplier of the point that it left
@@ -96,7 +97,13 @@ def _null_vector(problem: CycleProblem, y: np.ndarray, tangent: np.ndarray, gaps
 
 
 def _step_aside(
-    problem: CycleProblem, point: Orbit, y: np.ndarray, tangent: np.ndarray, gaps: np.ndarray, acceptable: Acceptable
+    problem: CycleProblem,
+    point: Orbit,
+    y: np.ndarray,
+    tangent: np.ndarray,
+    gaps: np.ndarray,
+    acceptable: Acceptable,
+    farthest: float = math.inf,
 ) -> Seed | None:
     """Step from a singular orbit along its null vector."""
     intervals, null = len(gaps), _null_vector(problem, y, tangent, gaps)
@@ -105,8 +112,8 @@ def _step_aside(
 
     def attempts() -> Iterator[Orbit | None]:
         start = Orbit(y, null, point.parameters, [0.0], intervals=intervals)
-        for distance in _FIRST_DISTANCES:
-            aside = distance * min(1.0, 2 * point.size)
+        asides = [distance * min(1.0, 2 * point.size) for distance in _FIRST_DISTANCES]
+        for aside in [aside for aside in asides if aside < farthest] or asides[-1:]:
             yield problem.settle(problem.predicted(start, aside), intervals, null, aside=aside)
 
     orbit = _best(attempts(), lambda orbit: distance_to_multiplier(orbit, 0.0) < _NEAR_ONE and acceptable(orbit))
@@ -122,14 +129,19 @@ def _same_chart(line: Line, parent: CycleProblem) -> CycleProblem:
     return problem
 
 
-def from_doubling(line: Line, parent: CycleProblem, point: Orbit, acceptable: Acceptable) -> Seed | None:
-    """A cycle of twice the period, just off a PD point. The other side holds the same cycles, half a period on."""
+def from_doubling(line: Line, parent: CycleProblem, point: Orbit, acceptable: Acceptable, stage: float) -> Seed | None:
+    """A cycle of twice the period, just off a PD point. The other side holds the same cycles, half a period on.
+
+    `stage` is the arclength from the doubling before, and infinite if there is none.
+    """
     # The point was located on a mesh twice as fine as a step needs, but a sensitive orbit may need all of it here.
-    seed = _doubled(line, parent, point, (point.intervals + 1) // 2, acceptable)
-    return seed or _doubled(line, parent, point, point.intervals, acceptable)
+    seed = _doubled(line, parent, point, (point.intervals + 1) // 2, acceptable, _NEXT_STAGE * stage)
+    return seed or _doubled(line, parent, point, point.intervals, acceptable, math.inf)
 
 
-def _doubled(line: Line, parent: CycleProblem, point: Orbit, intervals: int, acceptable: Acceptable) -> Seed | None:
+def _doubled(
+    line: Line, parent: CycleProblem, point: Orbit, intervals: int, acceptable: Acceptable, farthest: float
+) -> Seed | None:
     y, (tangent,) = parent.remeshed(point.y, point.tangent[None], np.ones(point.intervals), intervals)
 
     def twice(vector: np.ndarray) -> np.ndarray:
@@ -137,7 +149,8 @@ def _doubled(line: Line, parent: CycleProblem, point: Orbit, intervals: int, acc
         return np.concatenate([nodes[:-1].ravel(), nodes.ravel(), durations, durations, vector[-1:]])
 
     gaps = np.random.default_rng(0).normal(size=(intervals, parent.system.n))
-    return _step_aside(_same_chart(line, parent), point, twice(y), twice(tangent), np.vstack([gaps, -gaps]), acceptable)
+    problem, flipping = _same_chart(line, parent), np.vstack([gaps, -gaps])
+    return _step_aside(problem, point, twice(y), twice(tangent), flipping, acceptable, farthest)
 
 
 def _with_rare(

@@ -38,13 +38,24 @@ def _affine_sums(equations: tuple[Node, ...]) -> list[Node]:
     return [node for node in degree if degree[node] == 1 and node.op in ("add", "subtract") and node not in equations]
 
 
-def _remainders(structure: Structure, initial: np.ndarray, parameters: np.ndarray) -> list[Node]:
-    """The sums that are a positive total less multiples of states, and that start non-negative."""
-    sums, n = _affine_sums(structure.equations), len(initial)
+@functools.lru_cache(maxsize=32)
+def _candidates(equations: tuple[Node, ...]) -> tuple[list[Node], Formulas]:
+    sums = _affine_sums(equations)
     sums += [-node for node in sums]
-    levels = Formulas(sums)(x=np.column_stack([np.zeros(n), initial, np.eye(n)]), p=parameters[:, None])
+    return sums, Formulas(sums)
+
+
+@functools.lru_cache(maxsize=32)
+def _levels_and_rates(remainders: tuple[Node, ...], n: int) -> tuple[Formulas, Formulas]:
+    return Formulas(remainders), Formulas(along(remainders, "x", "u", n))
+
+
+def _remainders(structure: Structure, initial: np.ndarray, parameters: np.ndarray) -> tuple[Node, ...]:
+    """The sums that are a positive total less multiples of states, and that start non-negative."""
+    (sums, formulas), n = _candidates(structure.equations), len(initial)
+    levels = formulas(x=np.column_stack([np.zeros(n), initial, np.eye(n)]), p=parameters[:, None])
     fits = (levels[:, 0] > 0) & (levels[:, 1] >= 0) & (levels[:, 2:] <= levels[:, :1]).all(axis=1)
-    return [node for node, fit in zip(sums, fits) if fit]
+    return tuple(node for node, fit in zip(sums, fits) if fit)
 
 
 @functools.lru_cache(maxsize=4)
@@ -63,7 +74,7 @@ def nonnegative_states(
     factors, signs, on_face = _trials(n)
     sizes = np.where(initial == 0, np.abs(initial).max() or 1.0, np.abs(initial))[:, None] * factors
     remainders, p, trial = _remainders(structure, initial, own), varied(sizes), np.arange(_TRIALS)
-    levels, rates = Formulas(remainders), Formulas(along(remainders, "x", "u", n))
+    levels, rates = _levels_and_rates(remainders, n)
     totals, held = levels(x=np.zeros_like(sizes), p=p), np.ones(len(remainders), dtype=bool)
 
     while kept.any():
