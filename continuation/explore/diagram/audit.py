@@ -258,7 +258,7 @@ class Audit:
             if origin:
                 probe.unsettled.append(f"a simulation {origin} at {where} {found.note}; simulate there to see why")
         elif found.kind in self.families and found not in shown and found not in seen:
-            is_near_chaos = not probe.irregular and self._may_be_window(found, self.probes.near(value))
+            is_near_chaos = not probe.irregular and self._may_be_window(found, self.probes.unparted_from(value))
             if is_near_chaos and not self.explorer.has_traced(found, value):
                 probe.windows.append(found)
             elif found.spikes >= _BURST and (self.explorer.legs.has_crept or not self._is_shown(found, value)):

@@ -19,6 +19,7 @@ _PAST = 4e-3  # of the range: how far past the end of a stable stretch its last 
 _NEARER = (1.0, 0.2, 0.04)  # of that way; each stage of a cascade is about a fifth of the last
 _CASCADE_REST = 0.3  # of a stage: all the later ones together, by Feigenbaum's constant and a little more
 _PAST_CRISIS = (0.008, 0.016, 0.024, 0.034, 0.045)  # of the range, from each end of a wide irregular stretch
+_CRISIS_STARTS = 3  # at each of those values
 
 
 class Ends:
@@ -26,6 +27,7 @@ class Ends:
         self.audit, self.explorer, self.axis = audit, audit.explorer, audit.axis
         self.shown, self.probes, self.stretches = audit.shown, audit.probes, audit.stretches
         self._edges_tried: set[float] = set()
+        self._ghosts_tried: set[tuple[float, bytes]] = set()  # a later scan would only repeat those runs
         self._nearer: list[tuple[Edge, list[float]]] = []  # values past an edge that irregular motion made needless
 
     def _past(self, edge: Edge) -> float:
@@ -89,4 +91,7 @@ class Ends:
             value = end + share * way
             is_due = self.audit.spent["crisis"] < self.explorer.budget.scan and self.axis.holds(value)
             if is_due and not self.audit.is_charted(value):
-                self.audit.spot_check(value, [*ghosts[:1], *self.audit.among_shown(2)], "crisis")
+                untried = [x for x in ghosts[:1] if (value, x.tobytes()) not in self._ghosts_tried]
+                self._ghosts_tried.update((value, x.tobytes()) for x in untried)
+                randoms = self.audit.among_shown(_CRISIS_STARTS - len(untried))
+                self.audit.spot_check(value, [*untried, *randoms], "crisis")

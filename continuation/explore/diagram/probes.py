@@ -53,6 +53,15 @@ class Probes:
         reach = WINDOW * self.axis.scale(value)
         return value - reach, value + reach
 
+    def unparted_from(self, value: float) -> Interval:
+        """What is `near`, short of any probe at which irregular motion was tried and fell to something shown."""
+        low, high = self.near(value)
+        for probe in self.within((low, high)):
+            if probe.is_charted and not (probe.irregular or probe.windows):
+                low = max(low, probe.value) if probe.value < value else low
+                high = min(high, probe.value) if probe.value > value else high
+        return low, high
+
     def has_irregular_near(self, value: float) -> bool:
         return any(probe.irregular for probe in self.within(self.near(value)))
 

@@ -169,3 +169,12 @@ def test_only_a_cycle_within_the_envelope_passes_for_a_window(reach, is_window):
     probes, box = Probes(families_along(Line(system, system.parameters)), Axis("p", -1, 1)), np.array([[-1.0], [1.0]])
     probes.at(0.0).census.fates.append(Fate("other", np.zeros(1), box))
     assert probes.may_be_window(Fate("cycle", np.zeros(1), reach * box), probes.near(0.01)) == is_window
+
+
+def test_a_cycle_beyond_the_death_of_irregular_motion_is_no_window():
+    system = System(radial("1 - R", p=0))
+    probes, box = Probes(families_along(Line(system, system.parameters)), Axis("p", -1, 1)), np.array([[-1.0], [1.0]])
+    probes.at(0.0).census.fates.append(Fate("other", np.zeros(1), box))
+    probes.at(0.01).is_charted, cycle = True, Fate("cycle", np.zeros(1), 0.9 * box)
+    is_window = [probes.may_be_window(cycle, probes.unparted_from(value)) for value in (-0.02, 0.005, 0.02)]
+    assert is_window == [True, True, False]
