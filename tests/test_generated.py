@@ -165,7 +165,8 @@ def test_a_survey_is_kept_by_content(tmp_path):
 
 # Chaos beside a stable equilibrium, a doubling found twice, and a doubled cycle that returns close to its birthplace.
 HARD_SEEDS = [
-    pytest.param(seed, marks=pytest.mark.slow) for seed in (229, 1097, 2056, 2164, 2288, 3016, 3027, 3108, 4096, 6213)
+    pytest.param(seed, marks=pytest.mark.slow)
+    for seed in (229, 1097, 2056, 2164, 2288, 3016, 3027, 3108, 4096, 6213, 16011)
 ]
 
 

@@ -6,7 +6,7 @@ are taken together.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic
 
 from ..failures import explained, log
@@ -228,7 +228,8 @@ class Tracker(Generic[S]):
         track = self.track
         for item in happenings:
             if isinstance(item, Stop):
-                track.extend(track.samples[0] if item.end.reason == Reason.CLOSED else item.sample)
+                is_home = item.end.reason == Reason.CLOSED
+                track.extend(replace(track.samples[0], arc=item.sample.arc) if is_home else item.sample)
                 return item.end
             track.add(item)
             end = self.problem.ends_at(track, item) or self.watch(item)

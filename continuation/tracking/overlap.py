@@ -48,7 +48,7 @@ def passes_through(problem: Problem[S], a: S, b: S, target: S) -> S | None:
 
 def _with_arclengths(problem: Problem[S], a: S, b: S) -> Iterator[S]:
     """b as recorded, and then as far as it is from a. The record falls short where the step did not start at a,
-    as beyond a located point, or where b is the first sample of a loop."""
+    as beyond a located point."""
     if b.arc > a.arc:
         yield b
     (here, scale), (there, _) = problem.signature(a), problem.signature(b)
