@@ -29,7 +29,7 @@ def _medians(ax: Any, title: str, rows: dict[str, Any]) -> None:
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.hlines(places[1:] - 0.5, 0, 1, transform=ax.get_yaxis_transform(), color="0.88", linewidth=0.8)
-    ax.legend(frameon=False, fontsize=8, loc="upper right")
+    ax.legend(frameon=False, fontsize=8, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))  # clear of the dots
 
 
 def _growth(ax: Any, name: str, seconds: dict[str, float]) -> None:
