@@ -16,12 +16,13 @@ _HEAD = f"""\
 define void @{FUNCTION}(i64 %count, {{number}}* %x.0, double* %p, double* %d, {{number}}* %f.0, {{number}}* %jacobian.0,
                    {{number}}* %sensitivity.0, i64 %with_derivatives) nounwind {{{{
 start:"""
-_LOOP = """\
+LOOP_START = """\
 %any = icmp sgt i64 %count, 0
 br i1 %any, label %point, label %end
 point:
 %k = phi i64 [0, %start], [%k.next, %next]
-%row = mul i64 %k, {n}
+%row = mul i64 %k, {n}"""
+_VALUES = """\
 %square = mul i64 %k, {entries}
 %x = getelementptr {number}, {number}* %x.0, i64 %row
 %f = getelementptr {number}, {number}* %f.0, i64 %row"""
@@ -31,7 +32,7 @@ br i1 %asked, label %derivatives, label %next
 derivatives:
 %jacobian = getelementptr {number}, {number}* %jacobian.0, i64 %square
 %sensitivity = getelementptr {number}, {number}* %sensitivity.0, i64 %row"""
-_TAIL = """\
+LOOP_END = """\
 br label %next
 next:
 %k.next = add i64 %k, 1
@@ -171,13 +172,14 @@ class Writer:
         return self._call(name, *arguments)
 
 
-def _free_of_states(roots: Sequence[Node]) -> set[Node]:
-    free: set[Node] = set()
+def free_of(groups: Sequence[str], roots: Sequence[Node]) -> list[Node]:
+    """The nodes that depend on none of these groups of inputs, each after its arguments."""
+    free: dict[Node, None] = {}
     for current in ordered(roots):
-        is_state = current.op == "entry" and current.value[0] == "x"
-        if not is_state and all(argument in free for argument in current.args):
-            free.add(current)
-    return free
+        varies = current.op == "entry" and current.value[0] in groups
+        if not varies and all(argument in free for argument in current.args):
+            free[current] = None
+    return list(free)
 
 
 def function_source(writer: Writer, number: str, equations: Sequence[Node], parameter_count: int, stride: int) -> str:
@@ -185,17 +187,15 @@ def function_source(writer: Writer, number: str, equations: Sequence[Node], para
     n = len(equations)
     slopes = {i * stride + j: slope for i, row in enumerate(jacobian(equations)) for j, slope in row.items()}
     sensitivity = along(equations, "p", "d", parameter_count)
-    everything = [*equations, *slopes.values(), *sensitivity]
-    free = _free_of_states(everything)
     writer.lines.append(_HEAD.format(number=number))
-    writer.compute([current for current in ordered(everything) if current in free])
+    writer.compute(free_of(["x"], [*equations, *slopes.values(), *sensitivity]))
     writer.begin_loop()
-    writer.lines.append(_LOOP.format(n=n, number=number, entries=(n - 1) * stride + n))
+    writer.lines.append(LOOP_START.format(n=n) + "\n" + _VALUES.format(number=number, entries=(n - 1) * stride + n))
     writer.store("f", dict(enumerate(equations)))
     writer.lines.append(_DERIVATIVES.format(number=number))
     writer.store("jacobian", slopes)
     writer.store("sensitivity", dict(enumerate(sensitivity)))
-    return "\n".join([*writer.lines, _TAIL, *writer.declarations, ""])
+    return "\n".join([*writer.lines, LOOP_END, *writer.declarations, ""])
 
 
 def field_source(equations: Sequence[Node], parameter_count: int) -> str:
