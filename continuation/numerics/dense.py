@@ -62,16 +62,22 @@ def lu_solve(a: np.ndarray, pivots: np.ndarray, lower: int, upper: int, b: np.nd
 
 
 @helper
-def equilibrated_factor(a: np.ndarray, pivots: np.ndarray, row_scale: np.ndarray) -> tuple[float, float]:
-    """Scale each row to size 1 and factor. Returns the sign and the logarithm of the unscaled determinant."""
+def equilibrated_lu(a: np.ndarray, pivots: np.ndarray, row_scale: np.ndarray) -> None:
+    """Scale each row to size 1 and factor."""
     size = len(pivots)
     for r in range(size):
         largest = largest_magnitude(a[r])
         row_scale[r] = 1.0 / largest if largest > 0.0 else 1.0
         rescale(a[r], row_scale[r], 0, size)
     lu_factor(a, pivots, size, size)
+
+
+@helper
+def equilibrated_factor(a: np.ndarray, pivots: np.ndarray, row_scale: np.ndarray) -> tuple[float, float]:
+    """`equilibrated_lu`. Returns the sign and the logarithm of the unscaled determinant."""
+    equilibrated_lu(a, pivots, row_scale)
     sign, logarithm = 1.0, 0.0
-    for r in range(size):
+    for r in range(len(pivots)):
         if (a[r, r] < 0.0) != (pivots[r] != r):
             sign = -sign
         logarithm -= np.log(abs(a[r, r] * row_scale[r]))

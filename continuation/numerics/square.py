@@ -6,8 +6,8 @@ import numpy as np
 
 from .compiler.bundle import Bundle
 from .compiler.jit import helper
-from .compiler.simd import fill, multiply, rescale
-from .dense import equilibrated_solve, larger, largest_magnitude, lu_factor
+from .compiler.simd import fill, multiply
+from .dense import equilibrated_lu, equilibrated_solve, larger
 
 _SINGULAR = 1e100  # an inverted pivot this large stands for an exact zero
 
@@ -30,10 +30,7 @@ def square(size: int) -> Square:
 def factor(system: Square) -> bool:
     """False if the matrix is singular or not finite."""
     size, matrix, largest = len(system.side), system.matrix, 0.0
-    for r in range(size):
-        system.row_scale[r] = 1.0 / (largest_magnitude(matrix[r]) or 1.0)
-        rescale(matrix[r], system.row_scale[r], 0, size)
-    lu_factor(matrix, system.pivots, size, size)
+    equilibrated_lu(matrix, system.pivots, system.row_scale)
     for r in range(size):
         largest = larger(largest, abs(matrix[r, r]))
     return largest < _SINGULAR
