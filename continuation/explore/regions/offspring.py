@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...problems.connections.saddle_nodes import loop_past
-from ...problems.curves.cycle_curves import OrbitCurve
 from ...problems.curves.equilibrium_curves import CurvePoint, EquilibriumCurve
 from ...problems.curves.local_curves import HopfCurve, hopf_frequencies
+from ...problems.curves.orbit_curves import OrbitCurve
 from ...problems.cycles.family import Cycles
 from ...problems.cycles.starts import Seed, from_hopf, from_loop
 from ...results.doubts import Doubt, DoubtKind

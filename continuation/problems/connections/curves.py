@@ -16,7 +16,7 @@ from scipy.linalg import schur
 from ...results.ends import End, Reason
 from ...results.orbit import from_chart, to_chart
 from ...tracking.problem import Axis, Event, Hold, Track
-from ..curves.cycle_curves import ARRIVED, OrbitCurve, SurfaceOrbit
+from ..curves.orbit_curves import ARRIVED, OrbitCurve, SurfaceOrbit
 from ..cycles.lingering import amplitudes
 from ..cycles.multipliers import Multipliers
 from ..cycles.orbits import SHORTEST_ARC, STEP_ACCURACY, Orbit, OrbitProblem, Solved

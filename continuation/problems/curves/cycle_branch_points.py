@@ -11,7 +11,8 @@ import numpy as np
 
 from ...tracking.problem import Axis, Hold
 from ..cycles.orbits import FULL_ACCURACY, SHORTEST_ARC, Orbit, OrbitProblem, Solved
-from .cycle_curves import TEST_CHANGE, CycleCurve, SurfaceOrbit, Tested
+from .cycle_curves import TEST_CHANGE, CycleCurve, Tested
+from .orbit_curves import SurfaceOrbit
 
 _SPACING = 2e-3  # scaled; the mesh breaks a symmetry in time by tol over this, and interpolation errs by its 4th power
 _SMOOTH_CHANGE = 0.03  # of the test over a spacing: a cubic follows no more
@@ -93,7 +94,7 @@ class CycleBranchCurve(CycleCurve):
 
     def start(self, source: OrbitProblem, orbit: Orbit) -> SurfaceOrbit | None:
         y, guides = self.lifted(source, orbit)
-        beside = self._shifted(y, orbit.intervals, guides[1], self._spacing(orbit.size))
+        beside = self.shifted(y, orbit.intervals, guides[1], self._spacing(orbit.size))
         solved = self.correct(beside, orbit.intervals, guides, FULL_ACCURACY)
         point = solved and self._oriented(Tested(solved, self._test(solved)), reuse=False)
         found = point and self.advance(point, 0.0)
@@ -106,7 +107,7 @@ class CycleBranchCurve(CycleCurve):
         assert isinstance(sample, SurfaceOrbit)
         y, guides = self.first_guess(sample, ds, hold)
         spacing = self._spacing(sample.size, sample.slope)
-        y = self._shifted(y, sample.intervals, sample.across, spacing)
+        y = self.shifted(y, sample.intervals, sample.across, spacing)
         if hold is not None:
             y[hold[0] - 2] = hold[1]
         first = self.correct(y, sample.intervals, guides, FULL_ACCURACY)

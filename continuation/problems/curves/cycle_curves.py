@@ -8,17 +8,14 @@ the test, so that one more cycle, a little further along, yields the tangent.
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from operator import attrgetter, truediv
-from typing import Any, NamedTuple
+from operator import truediv
+from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.warp import predict
 from ...results.ends import End, Reason
 from ...results.kinds import CYCLE
-from ...tracking.problem import Axis, Crossing, Hold, Track
-from ..cycles import ends as cycle_ends
+from ...tracking.problem import Axis, Hold, Track
 from ..cycles.criticality import cubic_of
 from ..cycles.lingering import visited_saddles
 from ..cycles.multipliers import Multipliers
@@ -28,6 +25,7 @@ from ..dynamics.line import Line
 from ..dynamics.periodic_forms import Cubic
 from ..family import Start
 from .codimension_two import WithCodimensionTwo
+from .orbit_curves import LEAST_SPEED, OrbitCurve, SurfaceOrbit
 
 _JUST_PARTED = 1.0  # in the logarithm: two real multipliers this near the unit circle may have been a pair a step ago
 _SECANT_STEPS = 8
@@ -35,14 +33,6 @@ _SAME_MESH = 3e-3  # scaled arclength: a point is polished on the mesh that it h
 TEST_CHANGE = 1e-4  # over a difference: far above the test's noise, and far below where it bends
 _LEAST_DIFFERENCE = 1e-9  # scaled; rounding would swamp a shorter one
 _MOST_DIFFERENCE = 3e-3  # of the orbit's size
-_VANISHED = 0.012  # scaled size; a fold's test function shrinks like its fourth power
-_STANDSTILL = 3e-5  # of the window, over a growth of the period by a quarter
-_LEAST_SPEED = 0.02  # scaled: where the parameters move less, as at a cusp, a turn does not show
-_SHRUNK = 0.04  # of the largest orbit on a curve: as good as a point
-ARRIVED = 0.01  # of the window: so short a way is drawn straight
-_BELOW_START = 0.9  # of the first size: a curve that starts small has not yet shrunk
-_PERIOD_GROWTH = 1.25  # over which a standstill is judged
-_LONG_PERIOD = 4  # times the first: a standstill before this may be a mere turn
 _LONGEST_MOVE = 0.2  # scaled: a zero further across belongs to another curve
 _NOISY_MOVE = 1e-6  # secant steps that stop shrinking below this have met the test's noise
 _SLOPE_MOVE = 1e-8  # a shorter move gives a slope that is mostly noise
@@ -60,132 +50,12 @@ _LAST_FEW = 3  # samples before a stall: one may hit its multiplier by chance
 _STEEP = 1e4  # a slope at which the orbit's own error swamps the test
 
 
-@dataclass(slots=True, eq=False)
-class SurfaceOrbit(Orbit):
-    across: np.ndarray = None  # type: ignore[assignment]  # the surface's unit direction across the curve
-    slope: float = 0.0  # of the test function in that direction
-    veer: float = 0.0  # the curve leaves its tangent in that direction by this times the square of a step
-    slowness: float = 1.0  # of a connection's saddles: their least eigenvalue, relative to the largest
-    forms: tuple[Any, ...] = ()  # its normal form, once that has been asked for
-
-
-_members_of_orbit = attrgetter(*(item.name for item in fields(Orbit)))
-
-
 class Tested(NamedTuple):
     """A cycle of the surface with its test, and the test's slope along the second tangent if that is known."""
 
     solved: Solved
     value: float
     slope: float | None = None
-
-
-class OrbitCurve(OrbitProblem):
-    """What curves of cycles and of connecting orbits share."""
-
-    kind: str
-
-    def __init__(self, source: OrbitProblem, axes: Sequence[Axis], signs: np.ndarray) -> None:
-        super().__init__(source.system, source.system.parameters, axes, signs, source.tol)
-        self.absent = source.absent
-        self.remove(source.decays)
-        self.metric.floor[:] = source.metric.floor
-
-    def lifted(self, source: OrbitProblem, orbit: Orbit) -> tuple[np.ndarray, np.ndarray]:
-        """An orbit of a one-parameter problem, and guides along the other parameter and along its own branch."""
-        own = self.free.index(source.free[0])
-        y = np.append(orbit.y[:-1], source.parameters_of(orbit)[self.free])
-        tangent = np.append(orbit.tangent[:-1], np.eye(2)[own] * orbit.tangent[-1])
-        return y, np.array([self.along_parameter(y, 1 - own), tangent])
-
-    def moved(self, solved: Solved, direction: np.ndarray, amount: float) -> np.ndarray:
-        return self._shifted(solved.y, solved.intervals, direction, amount)
-
-    def _shifted(self, start: np.ndarray, intervals: int, direction: np.ndarray, amount: float) -> np.ndarray:
-        y = np.empty(len(start))
-        predict(start, direction, amount, self.node_count(intervals), intervals, y)
-        return y
-
-    def first_guess(self, sample: SurfaceOrbit, ds: float, hold: Hold | None) -> tuple[np.ndarray, np.ndarray]:
-        y, guides = self.predicted(sample, ds), np.array([sample.tangent, sample.across])
-        if sample.veer:
-            y = self._shifted(y, sample.intervals, sample.across, sample.veer * ds**2)
-        if hold is not None:
-            y[hold[0] - 2] = hold[1]
-            guides[0] = self.along_parameter(y, hold[0]) * math.copysign(1.0, sample.rates[hold[0]])
-        return y, guides
-
-    def on_surface(self, solved: Solved, tangent: np.ndarray, across: np.ndarray) -> SurfaceOrbit:
-        point = SurfaceOrbit(*_members_of_orbit(self.analysed(solved, tangent)))
-        point.across, point.tests, self.factored = across, [], point
-        return point
-
-    def finished(self, point: SurfaceOrbit, sample: SurfaceOrbit, ds: float, hold: Hold | None) -> SurfaceOrbit:
-        """Fill in how the step went. The bend is that of the curve as drawn; the orbit's own is bounded by Newton."""
-        first, second = self.parameter_scales(sample.parameters)
-        before, after, start, end = (
-            complex(p / first, q / second) for p, q in (sample.rates, point.rates, sample.parameters, point.parameters)
-        )
-        speed, goes_on = max(abs(before), abs(after), _LEAST_SPEED), (after * before.conjugate()).real > 0
-        turned = abs(after - before / abs(before) * abs(after)) if goes_on else abs(after)
-        missed = abs(end - start - ds * before) / max(abs(ds), SHORTEST_ARC)
-        point.bend = max(point.bend / 2, turned / speed, missed / speed)
-        point.growth = (point.size - sample.size) / ds if ds else sample.growth
-        if hold is not None:
-            point.y[hold[0] - 2] = point.parameters[hold[0]] = hold[1]
-        return point
-
-    def crossings(self, a: Orbit, b: Orbit) -> list[Crossing[Orbit]]:
-        return []
-
-    def way_to_fold(self, track: Track[Orbit]) -> float:
-        """The share of the window after which the orbit's saddle would meet a fold; infinite if it heads for none."""
-        return math.inf
-
-    def surrounds(self, orbit: Orbit, x: np.ndarray) -> bool:
-        """Whether a state is as near a small orbit as the equilibrium that it shrinks to."""
-        return bool(np.abs((self.states(orbit) - x) / self.system.scale).max(axis=1).min() < 5 * _VANISHED)
-
-    def way_to_vanishing(self, orbit: Orbit) -> float:
-        """The share of the window after which the orbit would be a point, if it went on shrinking at this rate."""
-        speed = max(abs(rate) / axis.width for rate, axis in zip(orbit.rates, self.axes))
-        return speed * orbit.size / -orbit.growth if orbit.growth < 0 else math.inf
-
-    def _stands_still(self, track: Track[Orbit]) -> bool:
-        """Whether the parameters have hardly moved while the period, which has grown, last grew."""
-        last = track.samples[-1]
-        earlier = next(orbit for orbit in reversed(track.samples) if orbit.period * _PERIOD_GROWTH <= last.period)
-        moves = (abs(p - q) / axis.width for p, q, axis in zip(earlier.parameters, last.parameters, self.axes))
-        return max(moves) < _STANDSTILL
-
-    def has_shrunk(self, track: Track[Orbit]) -> bool:
-        """Whether the orbit is a speck beside the largest on its curve. Sizes level off above the states' scales."""
-        last = track.samples[-1]
-        if last.size < _SHRUNK * max(orbit.size for orbit in track.samples):
-            return True
-        extremes = np.array([orbit.extremes for orbit in track.samples])
-        spans = extremes[:, 1] - extremes[:, 0]
-        return bool((spans[-1] <= _SHRUNK * spans.max(axis=0)).all())
-
-    def _usual_reach(self, track: Track[Orbit], state: int) -> float:
-        """A curve's test fades with a population, so the size that this has had counts, and not only its scale."""
-        most = max(np.abs(orbit.extremes[:, state]).max() for orbit in track.samples)
-        return max(1.0, float(most / self.system.full_scale()[state]))
-
-    def ending(self, track: Track[Orbit]) -> End | None:
-        first, last = track.samples[0], track.samples[-1]
-        is_arriving = self.way_to_vanishing(last) < ARRIVED and last.size < _BELOW_START * first.size
-        if is_arriving and (last.size < _VANISHED or self.has_shrunk(track)):
-            return End(Reason.JOINED, f"its orbit shrinks to a point near {self.where(last)}")
-        if last.period > _LONG_PERIOD * first.period and self._stands_still(track):
-            return End(Reason.JOINED, f"its period grows without bound near {self.where(last)}")
-        return cycle_ends.leaves_bounded_region(self, track, self._usual_reach)
-
-    def stalled(self, track: Track[Orbit]) -> End | None:
-        last = track.samples[-1]
-        if last.size < 5 * _VANISHED:
-            return End(Reason.JOINED, f"its orbit shrinks to a point near {self.where(last)}")
-        return cycle_ends.obstacle(self, track, self._usual_reach)
 
 
 def _torus_test(multipliers: Multipliers) -> float:
@@ -273,7 +143,7 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
 
     def _may_be_near_cusp(self, tangent: np.ndarray, length: float) -> bool:
         """There the parameters all but stop, and a one-sided difference would misplace the turn."""
-        return self._speed(tangent[-2:].tolist()) < 2 * _LEAST_SPEED * length
+        return self._speed(tangent[-2:].tolist()) < 2 * LEAST_SPEED * length
 
     def _oriented(self, tested: Tested, slope: float = 1.0, reuse: bool = True) -> SurfaceOrbit | None:
         """The point with its directions along and across the curve, from the gradient of the test on the surface."""

@@ -10,7 +10,8 @@ from ...tracking.problem import Axis, Track
 from ..cycles.invaders import gain
 from ..cycles.multipliers import Multipliers
 from ..cycles.orbits import Orbit, OrbitProblem, Solved
-from .cycle_curves import CycleCurve, OrbitCurve
+from .cycle_curves import CycleCurve
+from .orbit_curves import OrbitCurve
 
 
 class InvasionCurve(CycleCurve):

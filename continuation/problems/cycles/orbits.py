@@ -182,8 +182,11 @@ class OrbitProblem(ModelProblem[Orbit]):
         return guide
 
     def predicted(self, orbit: Orbit, ds: float) -> np.ndarray:
-        y = np.empty(len(orbit.y))
-        predict(orbit.y, orbit.tangent, ds, self.node_count(orbit.intervals), orbit.intervals, y)
+        return self.shifted(orbit.y, orbit.intervals, orbit.tangent, ds)
+
+    def shifted(self, start: np.ndarray, intervals: int, direction: np.ndarray, amount: float) -> np.ndarray:
+        y = np.empty(len(start))
+        predict(start, direction, amount, self.node_count(intervals), intervals, y)
         return y
 
     def correct(
@@ -329,8 +332,7 @@ class OrbitProblem(ModelProblem[Orbit]):
         return self.switches.passages(self._curve(y, intervals), self.with_free(y[-len(self.axes) :]))
 
     def longest_step(self, sample: Orbit) -> float:
-        first_duration = len(sample.y) - len(sample.rates) - sample.intervals
-        _, stretch = mesh.sum_and_peak(sample.tangent, first_duration, sample.intervals)
+        _, stretch = mesh.sum_and_peak(sample.tangent, self.node_count(sample.intervals), sample.intervals)
         resize = sample.size * (_MOST_GROWTH if sample.growth > 0 else _MOST_SHRINKING) / (abs(sample.growth) + _STILL)
         by_parameter = _PARAMETER_STEP / (self.parameter_speed(sample) + _STILL)
         return min(_LONGEST_STEP, by_parameter, _MOST_STRETCH / (stretch + _STILL), resize)

@@ -111,10 +111,9 @@ def _step_aside(
         return None
 
     def attempts() -> Iterator[Orbit | None]:
-        start = Orbit(y, null, point.parameters, [0.0], intervals=intervals)
         asides = [distance * min(1.0, 2 * point.size) for distance in _FIRST_DISTANCES]
         for aside in [aside for aside in asides if aside < farthest] or asides[-1:]:
-            yield problem.settle(problem.predicted(start, aside), intervals, null, aside=aside)
+            yield problem.settle(problem.shifted(y, intervals, null, aside), intervals, null, aside=aside)
 
     orbit = _best(attempts(), lambda orbit: distance_to_multiplier(orbit, 0.0) < _NEAR_ONE and acceptable(orbit))
     if orbit is not None:
@@ -272,7 +271,7 @@ def from_loop(
     solved = problem.correct(y, intervals, guide[None], math.inf) if aside else None
     if solved is not None:
         guide = solved.tangents[0] * line.inwards(value)
-        y = problem.predicted(Orbit(y, guide, [value], [0.0], intervals=intervals), aside * min(1.0, 2 * solved.size))
+        y = problem.shifted(y, intervals, guide, aside * min(1.0, 2 * solved.size))
     orbit = problem.settle(y, intervals, guide, fixed_parameter=solved is None)
     problem.release()  # most such cycles are never continued
     if orbit is None:
