@@ -19,7 +19,7 @@ from continuation.model.graph import entry, node
 from continuation.model.interpreter import Formulas
 from continuation.model.operations import OPERATIONS
 from continuation.numerics import companions, spectrum
-from continuation.numerics.compiler import beside, bundle, jit, lapack
+from continuation.numerics.compiler import arrays, beside, jit, lapack
 from continuation.numerics.compiler.interrupts import orderly_interrupts
 from continuation.numerics.compiler.model_code import compile_field
 from continuation.numerics.compiler.store import Entry
@@ -65,11 +65,11 @@ def test_ctrl_c_does_not_wait_for_the_end_of_compiling(cold):
     assert function(1.0) == 2.0
 
 
-@pytest.mark.parametrize("offset", ["_DATA", "_SHAPE"])
+@pytest.mark.parametrize("offset", ["CLASS", "DATA", "AXES", "DTYPE", "FLAGS"])
 def test_another_array_layout_is_refused(monkeypatch, offset):
-    monkeypatch.setattr(bundle, offset, getattr(bundle, offset) - 1)
+    monkeypatch.setattr(arrays, offset, getattr(arrays, offset) - 1)
     with pytest.raises(ImportError, match="lays out its arrays"):
-        bundle._check_array_layout()
+        arrays._check_layout()
 
 
 def diagonal_dgeev(integer, status=0):

@@ -4,54 +4,26 @@ Numba passes a tuple by value: it checks and unpacks every array on each call fr
 helper to helper. For a small orbit that costs as much as the arithmetic. A bundle is checked once and is one pointer.
 """
 
-import ctypes
 import functools
+import hashlib
 import struct
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 
-_WORD = ir.IntType(64)
-_TABLE = _WORD.as_pointer()
-# Where NumPy's C interface keeps these, in words from the start of an array object.
-_DATA = object.__basicsize__ // 8
-_SHAPE = _DATA + 2
+from .arrays import DATA, WORDS, borrowed_array, word_at
 
 
-def _check_array_layout() -> None:
-    """Kernels read array objects directly, and with another layout would read the wrong memory."""
-    probe = np.empty((3, 5))
-    words = (ctypes.c_uint64 * (_SHAPE + 1)).from_address(id(probe))
-    if not (
-        ctypes.sizeof(ctypes.c_void_p) == 8
-        and words[_DATA] == probe.ctypes.data
-        and ctypes.c_int.from_buffer(words, 8 * (_SHAPE - 1)).value == probe.ndim  # before following a pointer
-        and tuple((ctypes.c_int64 * probe.ndim).from_address(words[_SHAPE])) == probe.shape
-    ):
-        raise ImportError(
-            f"NumPy {np.__version__} on this Python lays out its arrays in a way that continuation-engine cannot "
-            "read; use NumPy 2 on 64-bit CPython"
-        )
-
-
-_check_array_layout()
-
-
-def data_address(array: np.ndarray) -> int:
-    """In a tenth of the time that NumPy's own interfaces take."""
-    return ctypes.c_uint64.from_address(id(array) + 8 * _DATA).value
-
-
-class _BundleType(types.Type):
+class BundleType(types.Type):
     def __init__(self, name: str, members: dict[str, Any]) -> None:
         self.members = members
         super().__init__(name=f"{name}({', '.join(f'{key}: {kind}' for key, kind in members.items())})")
+        self.fingerprint = int(hashlib.sha256(self.name.encode()).hexdigest()[:15], 16)  # the same in every run
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
@@ -59,9 +31,9 @@ class _BundleType(types.Type):
 
 
 @functools.cache
-def _type_of(kind: type, layout: tuple[Any, ...]) -> _BundleType:
+def _type_of(kind: type, layout: tuple[Any, ...]) -> BundleType:
     members = (types.Array(from_dtype(part[0]), part[1], "C") if type(part) is tuple else part for part in layout)
-    return _BundleType(kind.__name__, dict(zip(kind.__annotations__, members)))
+    return BundleType(kind.__name__, dict(zip(kind.__annotations__, members)))
 
 
 def _entry(member: Any) -> tuple[int, Any]:
@@ -78,7 +50,7 @@ def _entry(member: Any) -> tuple[int, Any]:
 
 
 class _WithTable:
-    """A word per member: a number itself, or the address of an array object. Kernels find it at a fixed place."""
+    """The type's fingerprint, then a word per member: a number itself, or the address of an array object."""
 
     __slots__ = ("_table",)
     _table: np.ndarray
@@ -96,75 +68,47 @@ class Bundle(_WithTable):
     def __post_init__(self) -> None:
         words, layout = zip(*map(_entry, vars(self).values()))
         kind: type = type(self)
-        object.__setattr__(self, "_table", np.array(words, np.int64))
-        vars(self)["_numba_type_"] = _type_of(kind, layout)
+        own = vars(self)["_numba_type_"] = _type_of(kind, layout)
+        object.__setattr__(self, "_table", np.array((own.fingerprint, *words), np.int64))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy needs a table of its own addresses."""
         return type(self), tuple(getattr(self, name) for name in type(self).__annotations__)
 
 
-@register_model(_BundleType)
+@register_model(BundleType)
 class _BundleModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _TABLE)
-
-
-def _word(builder: Any, address: Any, index: int) -> Any:
-    """A word that stays the same for as long as a kernel runs, so that loops need not read it again."""
-    word = builder.load(builder.gep(builder.inttoptr(address, _TABLE), [_WORD(index)]))
-    word.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return word
-
-
-def array_member(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
-    """Such as "data" or "shape". Numba's `make_array` would first copy the whole array's description to the stack."""
-    return context.data_model_manager[kind].get(builder, array, name)
+        super().__init__(manager, kind, WORDS)
 
 
 def _table(builder: Any, array_object: Any) -> Any:
-    return builder.inttoptr(_word(builder, array_object, _DATA), _TABLE)
+    return builder.inttoptr(word_at(builder, array_object, DATA), WORDS)
 
 
-def _borrowed_array(context: Any, builder: Any, kind: Any, array_object: Any) -> Any:
-    model, lengths = context.data_model_manager[kind], _word(builder, array_object, _SHAPE)
-    shape, strides = [_word(builder, lengths, axis) for axis in range(kind.ndim)], []
-    stride = size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    for length in reversed(shape):
-        strides.append(stride)
-        stride = builder.mul(stride, length)
-    members = {
-        "data": builder.inttoptr(_word(builder, array_object, _DATA), context.get_data_type(kind.dtype).as_pointer()),
-        "shape": cgutils.pack_array(builder, shape),
-        "strides": cgutils.pack_array(builder, strides[::-1]),
-        "itemsize": size,
-        "nitems": functools.reduce(builder.mul, shape),
-    }
-    array = model.get_value_type()(None)  # with no owner
-    for name, member in members.items():
-        array = model.set(builder, array, member, name)
-    return array
+def table_of(builder: Any, bundle: Any) -> Any:
+    """From the Python object."""
+    return _table(builder, word_at(builder, bundle, _TABLE_SLOT))
 
 
-@unbox(_BundleType)
+@unbox(BundleType)
 def _unbox(_: Any, bundle: Any, call: Any) -> Any:
-    table = _word(call.builder, call.builder.ptrtoint(bundle, _WORD), _TABLE_SLOT)
-    return NativeValue(_table(call.builder, table), is_error=cgutils.false_bit)
+    return NativeValue(table_of(call.builder, bundle), is_error=cgutils.false_bit)
 
 
 @infer_getattr
 class _MemberTypes(AttributeTemplate):
-    key = _BundleType
+    key = BundleType
 
-    def generic_resolve(self, bundle: _BundleType, name: str) -> Any:
+    def generic_resolve(self, bundle: BundleType, name: str) -> Any:
         return bundle.members.get(name)
 
 
-@lower_getattr_generic(_BundleType)
-def _member(context: Any, builder: Any, bundle: _BundleType, table: Any, name: str) -> Any:
-    kind, word = bundle.members[name], _word(builder, builder.ptrtoint(table, _WORD), list(bundle.members).index(name))
+@lower_getattr_generic(BundleType)
+def _member(context: Any, builder: Any, bundle: BundleType, table: Any, name: str) -> Any:
+    kind, word = bundle.members[name], word_at(builder, table, 1 + list(bundle.members).index(name))
     if isinstance(kind, types.Array):
-        return _borrowed_array(context, builder, kind, word)
-    if isinstance(kind, _BundleType):
+        return borrowed_array(context, builder, kind, word)
+    if isinstance(kind, BundleType):
         return _table(builder, word)
     return builder.bitcast(word, context.get_value_type(kind))

@@ -14,7 +14,8 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from ...progress import report
-from .bundle import Bundle, array_member
+from .arrays import array_member
+from .bundle import Bundle
 from .cache import FAMILIAR_NUMBA, numba_cache, solver_entry
 from .interrupts import orderly_interrupts
 
@@ -23,6 +24,7 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 _KERNEL_OPTIONS = {"cache": True, **_OPTIONS}
 _HELPER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
 if FAMILIAR_NUMBA:
+    from .calls import QuickDispatcher
     from .shortcuts import LinkOnly, OptimiseOnce
 
     _KERNEL_OPTIONS["pipeline_class"], _HELPER_OPTIONS["pipeline_class"] = OptimiseOnce, LinkOnly
@@ -46,6 +48,8 @@ def kernel(function: Callable[..., Any]) -> Any:
     entry = solver_entry(Path(function.__code__.co_filename))
     with numba_cache(entry):
         compiled = njit(**_KERNEL_OPTIONS)(function)
+    if FAMILIAR_NUMBA:
+        compiled.__class__ = QuickDispatcher
     load_or_compile = compiled.compile
 
     def guarded(signature: Any) -> Any:

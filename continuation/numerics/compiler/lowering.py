@@ -11,7 +11,8 @@ from numba import types
 from numba.core import cgutils, lowering, typed_passes
 from numba.core.compiler_machinery import register_pass
 
-from .bundle import array_member
+from .arrays import array_member
+from .calls import add_wrapper
 
 _ARITHMETIC = {
     **dict.fromkeys((operator.add, operator.iadd), "add"),
@@ -32,6 +33,9 @@ def _is_plain(array: Any, index: Any) -> bool:
 
 
 class _DirectLower(lowering.Lower):
+    def create_cpython_wrapper(self, release_gil: bool = False) -> None:
+        add_wrapper(self, release_gil)
+
     def _member(self, kind: Any, array: Any, name: str) -> Any:
         return array_member(self.context, self.builder, kind, array, name)
 

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .bundle import array_member
+from .arrays import array_member
 
 _DOUBLE = ir.DoubleType()
 _WIDTHS = (8, 4, 2, 1)
