@@ -73,7 +73,9 @@ def our_curve(model: ct.Model, job: Job) -> Callable[[], Track[Any]]:
         assert start is not None
         problem, point = start
         point = point if point.rates[1] * (job.bound - values[1]) > 0 else point.reversed()
-        return trace(problem, Track([point]), Options().controls(_BEND))
+        track = trace(problem, Track([point]), Options().controls(_BEND))
+        problem.release()  # as a map does
+        return track
 
     return work
 

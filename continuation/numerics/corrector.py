@@ -289,7 +289,7 @@ def correct_orbit(
     y: np.ndarray,
     tangents: np.ndarray,
 ) -> tuple[float, float, float, float, float, float, float]:
-    """Go `ahead` along the first of the k `guides`, then to a solution y orthogonally to all, and find k unit tangents.
+    """Go `ahead` along the first of k `guides`, then to a solution y orthogonally to all; find k or no unit tangents.
 
     `reuse` says that `work` holds a factorisation of a nearby orbit on this mesh; its first use supplies the
     second-order term of the predictor. The last factorisation is within `accuracy` of the solution, and an
@@ -313,6 +313,8 @@ def correct_orbit(
     if not error < np.inf:
         return np.inf, drift, size, sign, logarithm, 0.0, 0.0
     unpack(values, values.y, y)
+    if not len(tangents):
+        return error, drift, size, sign, logarithm, 0.0, period(values)
     if drift > _SAME_WEIGHTS:
         size = set_metric(values, metric.floor, metric.logarithmic, metric.parameter_scale)
     regular, angle = _unit_tangents(scheme, work, tangents)

@@ -119,6 +119,12 @@ class Ledger:
     def of_kind(self, *kinds: str) -> list[Special]:
         return [special for special in self.specials if special.kind in kinds]
 
+    def drop_samples(self) -> None:
+        """Once they are recorded. Branches and points refer to each other, so Python would free them late."""
+        for branch in self.branches:
+            for leg in branch.legs:
+                leg.track.samples.clear()
+
     def all_warnings(self) -> list[str]:
         from_tracks = [text for branch in self.branches for leg in branch.legs for text in leg.track.warnings]
         return list(dict.fromkeys(self.warnings + from_tracks))

@@ -136,7 +136,9 @@ def _worked(
     if not ledger.branches:
         nothing = "no cycle and no isolated equilibrium was found; try another initial state"
         ledger.refuse(simplest, Reason.FAILED, nothing)
-    return own_diagram(_diagram_of(explorer, audit, warnings))
+    found = _diagram_of(explorer, audit, warnings)
+    ledger.drop_samples()
+    return own_diagram(found)
 
 
 def _diagram_of(explorer: Explorer, audit: Audit, warnings: list[str]) -> Diagram:

@@ -241,6 +241,7 @@ class Boundaries:
                 tie_to_parent(self, leg)
             if leg.track.end.reason == "closed":
                 break
+        problem.release()
         if isinstance(problem, FoldCurve):
             add_snic_curves(self, traced)
 

@@ -132,9 +132,9 @@ class CycleCurve(WithCodimensionTwo[Orbit], OrbitCurve):
     def _rise(self, tested: Tested, direction: int, step: float, reuse: bool) -> float:
         """The slope of the test along one of the surface's tangents."""
         solved = tested.solved
-        y = self.moved(solved, solved.tangents[direction], step)
+        y, accuracy = self.moved(solved, solved.tangents[direction], step), tightened(FULL_ACCURACY, solved.size)
         # An uncorrected neighbour will not do: the test changes far faster off the surface than on it.
-        beside = self.correct(y, solved.intervals, solved.tangents, tightened(FULL_ACCURACY, solved.size), reuse)
+        beside = self.correct(y, solved.intervals, solved.tangents, accuracy, reuse, with_tangents=False)
         return (self._test(beside) - tested.value) / step
 
     def _speed(self, rates: list[float]) -> float:

@@ -197,13 +197,15 @@ class OrbitProblem(ModelProblem[Orbit]):
         accuracy: float,
         reuse: bool = False,
         ahead: float | None = None,
+        with_tangents: bool = True,
     ) -> Solved | None:
         """Correct an orbit in place, orthogonally to the `guides`; or a copy, so far `ahead` along the first."""
         if self._work is None or self._work.values.intervals != intervals:
             self.release()
             self._work = workspace.take(self.field, intervals, self.degree, self.system.n)
         self.system.effort += intervals + _CALL_EFFORT
-        self.factored, y, tangents = None, start if ahead is None else np.empty(len(start)), np.empty(guides.shape)
+        self.factored, y = None, start if ahead is None else np.empty(len(start))
+        tangents = np.empty(guides.shape if with_tangents else (0, 0))
         outcome = corrector.correct_orbit(
             self.scheme, self.field, self.metric, self._work, self.boundary, start, guides, ahead or 0.0, accuracy,
             reuse, y, tangents,
