@@ -110,7 +110,8 @@ def _decompose(work: SpectrumWork, largest: float) -> bool:
 def _sharpen(work: SpectrumWork, k: int, common: float) -> None:
     """Correct an eigenvalue if its own bound is under the common one. Otherwise allow for its condition."""
     n, left, right = len(work.real), work.vectors[LEFT, k], work.vectors[RIGHT, k]
-    value, overlap, correction, own, magnified = complex(work.real[k], work.imaginary[k]), 0j, 0j, 0.0, 0.0
+    value, overlap, correction = complex(work.real[k], work.imaginary[k]), 0j, 0j
+    own = magnified = of_real_part = 0.0
     for i in range(n):
         overlap += left[i] * right[i]
         work.scratch[i] = abs(right[i])
@@ -122,10 +123,12 @@ def _sharpen(work: SpectrumWork, k: int, common: float) -> None:
             if work.doubt[i, j] != 0.0:
                 image += work.matrix[i, j] * right[j]
                 doubt += work.doubt[i, j] * work.scratch[j]
-                share = abs((weight * right[j]).real)  # the real part of a close pair is still well conditioned
-                magnified += share * (work.doubt[i, j] if work.doubt[i, j] < common else common)
+                share, error = weight * right[j], work.doubt[i, j] if work.doubt[i, j] < common else common
+                magnified, of_real_part = magnified + abs(share) * error, of_real_part + abs(share.real) * error
         correction += weight * (image - value * right[i])
         own += abs(weight) * doubt
+    if abs(value.imag) > magnified:  # a close pair's real part is well conditioned, unless the two may be real
+        magnified = of_real_part
     if own < common:
         work.real[k] += correction.real
         work.imaginary[k] += correction.imag

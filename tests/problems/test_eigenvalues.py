@@ -59,6 +59,14 @@ def test_a_zero_beside_a_second_eigenvalue_has_no_sign(gap):
         assert gap < 1e-4 or found.noise[1] < gap / 100
 
 
+@pytest.mark.parametrize("gap", [1e-7, 3e-8, 1e-8, 1e-9])
+def test_two_real_eigenvalues_that_round_to_a_pair_get_no_sign(gap):
+    bases = np.eye(3) + 0.3 * np.random.default_rng(1).normal(size=(200, 3, 3))
+    for basis in bases:
+        found = spectrum(basis @ [[0, 1, 0], [0, -gap, 0], [0, 0, -1]] @ np.linalg.inv(basis))
+        assert abs(found.values[0].real) <= found.noise[0]
+
+
 def test_the_real_part_of_a_close_pair_keeps_its_sign():
     basis = np.eye(3) + 0.3 * np.random.default_rng(0).normal(size=(3, 3))
     found = spectrum(basis @ [[1e-10, 1, 0], [-1e-8, 1e-10, 0], [0, 0, -1]] @ np.linalg.inv(basis))
