@@ -11,6 +11,7 @@ from ..model.lifts import Lifted, lifted
 from ..model.model import Model
 from ..problems.cycles.starts import from_stored
 from ..problems.dynamics import roots
+from ..problems.dynamics.eigenvalues import spectrum_at_root
 from ..problems.dynamics.line import Line
 from ..problems.dynamics.scaling import calibrate
 from ..problems.dynamics.system import System
@@ -70,7 +71,7 @@ def resting_part(model: Model) -> Model:
 
 
 def described(system: System, x: np.ndarray) -> Equilibrium:
-    spectrum = roots.spectrum_at(system, system.parameters, x)
+    spectrum = spectrum_at_root(system, system.parameters, x)
     if spectrum is None:
         return Equilibrium(system.named(x), None)
     own = list(range(len(spectrum.values)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import SolveError
+from ..problems.dynamics.eigenvalues import spectrum_at_root
 from ..problems.dynamics.line import Line
 from ..problems.dynamics.system import System
 from ..problems.families import families_along
@@ -24,10 +25,10 @@ def fixed_points(system: System) -> list[FixedPoint]:
     orbits = [orbit for _ in range(_SEARCHES) for orbit in starts.fixed_points(line, 0.0, rng)]
     for k, orbit in enumerate(orbits):
         if all(apart(system, orbit.points, other.points) > starts.SAME_ORBIT for other in orbits[:k]):
-            spectrum = np.array(orbit.multipliers) if orbit.multipliers else None
-            found.append(
-                FixedPoint(system.named(wrapped(system, orbit.points[0])), spectrum, np.full(system.n, orbit.noise))
-            )
+            x, multipliers = orbit.points[0], np.array(orbit.multipliers) if orbit.multipliers else None
+            as_root = spectrum_at_root(system, system.parameters, x)
+            noise = max(orbit.noise, as_root.noise.max() if as_root else 0.0)
+            found.append(FixedPoint(system.named(wrapped(system, x)), multipliers, np.full(system.n, noise)))
     return sorted(found, key=lambda point: list(point.state.values()))
 
 

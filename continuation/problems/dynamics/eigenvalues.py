@@ -13,6 +13,8 @@ from ...numerics.eigenvectors import LEFT, PROBE, RIGHT, SpectrumWork, sharp_spe
 from ...numerics.probes import jacobians_about
 from .system import System, linearisation
 
+_ROUNDING = float(np.finfo(float).eps)
+
 
 class Spectrum(NamedTuple):
     """By descending real part, with each conjugate pair together."""
@@ -68,3 +70,21 @@ def spectrum_at(system: System, parameters: np.ndarray, x: np.ndarray, error: fl
     """The spectrum at a state known to a scaled `error`. None where there is no Jacobian."""
     jacobians, scale, _ = neighbours(system, parameters, x, PROBE)
     return spectrum_of(jacobians[0], jacobians[1], scale, error)
+
+
+def spectrum_at_root(system: System, parameters: np.ndarray, x: np.ndarray) -> Spectrum | None:
+    """`spectrum_at`, with the noise of not knowing the root. A double one has only half its digits."""
+    jacobians, scale, _ = neighbours(system, parameters, x, PROBE)
+    here = spectrum_of(jacobians[0], jacobians[1], scale)
+    if here is None:
+        return None
+    # The terms that cancel in f are about as large as the first two of its expansion, back to the origin.
+    terms = (np.abs(jacobians[0]) + np.abs(jacobians[1] - jacobians[0]) / PROBE * np.abs(x / scale).max()) @ np.abs(x)
+    residual = np.abs(linearisation(system.bench(parameters).field, x[None])[0][0]) + _ROUNDING * terms
+    try:
+        error = np.linalg.solve(jacobians[0], residual)
+    except np.linalg.LinAlgError:
+        return here
+    probes = np.abs(error / np.maximum(scale, np.abs(system.guess))).max() / PROBE
+    there = spectrum_at(system, parameters, x + error / max(1.0, probes))
+    return here if there is None else here._replace(noise=here.noise + np.abs(there.values.real - here.values.real))

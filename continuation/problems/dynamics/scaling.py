@@ -13,6 +13,7 @@ LEAST_SPAN = 1e-3  # of the widest scaled span of an orbit: the unit for a state
 _PROBE_ALL_UP_TO = 16  # states; in larger models only those at zero are probed
 _WELL_LINEAR = 0.1  # of the linear reach: a move that the equations barely notice
 _NO_RESPONSE = 1e-9  # of the reach: a response to the parameters that is only rounding
+_AT_SINGULAR = 1e-8  # of the ranges: a linearisation that holds for less of them is that of a bifurcation point
 _LEFTOVER = 1e-14  # of the largest term of an equation: what a solve leaves of a state that is zero
 _TERM_NOISE = 1e-12  # relative, of an entry of a Jacobian: each is a whole formula, at a state that is itself rounded
 _RUNGS = np.linspace(0, 1, 12)[:-1]  # distances to try, in logarithms, from a small state's own size to its scale
@@ -118,11 +119,11 @@ def _at_least_as_driven(system: System, parameters: np.ndarray, scale: np.ndarra
 
 def _from_equations(
     system: System, parameters: np.ndarray, x: np.ndarray, jacobian: np.ndarray, sensitivities: np.ndarray
-) -> np.ndarray:
-    """The scales that the equations give at x; zero for a state about which they say nothing."""
+) -> tuple[np.ndarray, bool]:
+    """The scales that the equations give at x, zero for a state about which they say nothing; and if x is regular."""
     inverse, sizes, widths = _inverse(jacobian), np.abs(x), [axis.width for axis in system.axes] or [0.0]
     responses = np.abs(inverse.dot(sensitivities.T) * widths).max(axis=1)
-    scales, is_linear = [], []
+    scales, is_linear, is_regular = [], [], True
     for size, is_noise, response, is_unmoved, farthest in zip(
         sizes.tolist(),
         _is_rounding(jacobian, inverse, sizes),
@@ -135,23 +136,30 @@ def _from_equations(
         natural = min(reach, response) if responds else reach
         scales.append(natural if own < _NEAR_ZERO * natural < math.inf else own)
         is_linear.append(natural == math.inf)
+        is_regular &= not (responds and reach < _AT_SINGULAR * response)
     scale = np.array(scales)
     if any(is_linear):
         scale[is_linear & _is_leftover(jacobian, x)] = 0.0
     _from_coupling(jacobian, scale)
-    return scale
+    return scale, is_regular
 
 
-def calibrate(system: System, parameters: np.ndarray, x: np.ndarray) -> None:
-    """Set `system.scale` from the state x: its own size, unless it is near zero by the equations' own measure."""
+def calibrate(system: System, parameters: np.ndarray, x: np.ndarray) -> bool:
+    """Set `system.scale` from the state x: its own size, unless it is near zero by the equations' own measure.
+
+    False if the Jacobian is all but singular there. That measure is then only the distance to the singularity.
+    """
     x = np.array(x, float)
     _, jacobians, sensitivities = linearisation(system.bench(parameters, system.free).field, x[None])
     with np.errstate(all="ignore"):
-        is_smooth = math.isfinite(jacobians.sum() + sensitivities.sum())
-        scale = _from_equations(system, parameters, x, jacobians[0], sensitivities[:, 0]) if is_smooth else np.abs(x)
+        if math.isfinite(jacobians.sum() + sensitivities.sum()):
+            scale, is_regular = _from_equations(system, parameters, x, jacobians[0], sensitivities[:, 0])
+        else:
+            scale, is_regular = np.abs(x), True
     if not all(size > 0 for size in scale.tolist()):
         scale = np.where(scale > 0, scale, np.abs(system.guess))
         known = scale[scale > 0]
         if len(known) < len(scale):
             scale = np.where(scale > 0, scale, np.median(known) if len(known) else 1.0)
     system.scale = _at_least_as_driven(system, parameters, scale)
+    return is_regular

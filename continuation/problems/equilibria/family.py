@@ -13,12 +13,11 @@ from ...results.point import Point, state_text
 from ...tracking.ledger import Special, Traced
 from ..dynamics import roots
 from ..dynamics.line import Line
-from ..dynamics.scaling import calibrate
 from ..family import Acceptable, Family, Fate, Run, Start
 from .capture import resting_place
 from .departures import departures
 from .sample import Equilibrium
-from .starts import first_equilibrium, for_scales, seed_at
+from .starts import calibrate_near, first_equilibrium, for_scales, seed_at
 
 
 def _stability(sample: Equilibrium) -> str:
@@ -35,7 +34,7 @@ class Equilibria(Family):
 
     def calibrate(self) -> None:
         x, value = first_equilibrium(self.line, np.random.default_rng(0)) or (self.system.guess, self.line.home)
-        calibrate(self.system, self.line.at(value), x)
+        calibrate_near(self.line, x, value)
 
     def first(self, calibrated: bool) -> Start | None:
         scale, found = self.system.scale, first_equilibrium(self.line, self.rng)
@@ -45,7 +44,7 @@ class Equilibria(Family):
             return None
         x, value = found
         if not calibrated:
-            calibrate(self.system, self.line.at(value), x)
+            calibrate_near(self.line, x, value)
         return seed_at(self.line, x, value)
 
     def roots_at(self, value: float) -> np.ndarray:
@@ -89,8 +88,7 @@ class Equilibria(Family):
         if point.cycle is not None and len(point.cycle.durations) > 1:  # one interval is the cycle at a Hopf point
             return None
         if not calibrated:
-            x, value = for_scales(self.line, point)
-            calibrate(self.system, self.line.at(value), x)
+            calibrate_near(self.line, *for_scales(self.line, point))
         return seed_at(
             self.line, self.system.guess, self.line.own, along=point.kind != "BP", is_special=point.stable is None
         )

@@ -91,14 +91,28 @@ def first_equilibrium(line: Line, rng: np.random.Generator) -> tuple[np.ndarray,
     return None
 
 
+def _off_singular(line: Line, x: np.ndarray, value: float) -> Iterator[tuple[np.ndarray, float]]:
+    """The nearest equilibrium, with its parameter value, some way to each side of a singular one."""
+    system = line.system
+    for beside in value + _OFF_SINGULAR * line.axis.scale(value) * line.inwards(value) * np.array([1, -1]):
+        if len(found := roots.search(system, line.at(beside), np.random.default_rng(0))):
+            yield found[np.abs((found - x) / system.scale).max(axis=1).argmin()], float(beside)
+
+
 def for_scales(line: Line, point: Point) -> tuple[np.ndarray, float]:
     """A state and a parameter value from which to take scales. A singular point answers any change without bound."""
-    system = line.system
-    if point.stable is None and point.kind != "H":
-        for value in line.own + _OFF_SINGULAR * line.axis.scale(line.own) * line.inwards(line.own) * np.array([1, -1]):
-            if len(found := roots.search(system, line.at(value), np.random.default_rng(0))):
-                return found[np.abs((found - system.guess) / system.scale).max(axis=1).argmin()], float(value)
-    return system.guess, line.own
+    own = line.system.guess, line.own
+    return next(_off_singular(line, *own), own) if point.stable is None and point.kind != "H" else own
+
+
+def calibrate_near(line: Line, x: np.ndarray, value: float) -> None:
+    """Take scales from an equilibrium; or from a regular one nearby, if it turns out to be singular."""
+    system, before = line.system, line.system.scale
+    if calibrate(system, line.at(value), x):
+        return
+    own, system.scale = system.scale, before
+    if not any(calibrate(system, line.at(at), other) for other, at in list(_off_singular(line, x, value))):
+        system.scale = own
 
 
 def _is_degenerate(sample: Equilibrium) -> bool:

@@ -15,9 +15,8 @@ from ..cycles.orbits import Orbit
 from ..cycles.starts import Seed
 from ..dynamics import roots
 from ..dynamics.line import Line
-from ..dynamics.scaling import calibrate
 from ..dynamics.system import System
-from ..equilibria.starts import first_equilibrium
+from ..equilibria.starts import calibrate_near, first_equilibrium
 from ..family import REMOTE, Fate, Start
 from . import starts
 
@@ -49,7 +48,7 @@ class Responses(Cycles):
         mean, scale, axis = self._mean.system, self.system.full_scale().copy(), self.line.axis
         swings = np.max([starts.swings(self.line, mean.expand(x), at) for at in (axis.low, value, axis.high)], axis=0)
         is_swinging = (np.abs(x) < _CENTRED * swings[mean.kept]) & ~mean.perishable
-        calibrate(mean, self._mean.at(value), np.where(is_swinging, 0.0, x))
+        calibrate_near(self._mean, np.where(is_swinging, 0.0, x), value)
         mean.scale = np.where(is_swinging, np.minimum(swings[mean.kept], _MOST_SWING * mean.scale), mean.scale)
         scale[:-2] = mean.full_scale()
         self.system.scale = scale[self.system.kept]

@@ -16,9 +16,8 @@ from ...results.point import Point, state_text
 from ...tracking.ledger import Leg, Special, Traced
 from ..dynamics import roots
 from ..dynamics.line import Line
-from ..dynamics.scaling import calibrate
 from ..dynamics.unit_circle import flip_test
-from ..equilibria.starts import for_scales
+from ..equilibria.starts import calibrate_near, for_scales
 from ..family import REMOTE, Acceptable, Family, Fate, Start
 from . import starts
 from .capture import Iterates, fate_of, settled
@@ -46,7 +45,7 @@ class _Orbits(Family):
                 raise InputError(
                     f"the period of {name} depends on a varied parameter; rescale {name} so that it does not"
                 )
-        calibrate(system, self.line.at(value), x)
+        calibrate_near(self.line, x, value)
         system.scale = np.where(system.periods, _ANGLE_SCALE * system.periods, system.scale)
 
     def _points(self, fate: Fate) -> np.ndarray:
