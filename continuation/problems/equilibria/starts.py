@@ -111,7 +111,8 @@ def calibrate_near(line: Line, x: np.ndarray, value: float) -> None:
     if calibrate(system, line.at(value), x):
         return
     own, system.scale = system.scale, before
-    if not any(calibrate(system, line.at(at), other) for other, at in list(_off_singular(line, x, value))):
+    nearby = list(_off_singular(line, x, value))  # both sides now, as a failed try leaves singular scales behind
+    if not any(calibrate(system, line.at(at), other) for other, at in nearby):
         system.scale = own
 
 
